@@ -1,0 +1,64 @@
+"""The numbers that cross the kernel's boundary.
+
+Users' cached functions have these compiled in, so a number never changes its meaning.
+"""
+
+ENTRY_POINT = "fletcher_lc_run"
+
+# What a driver asks of the kernel.
+MEASURE = 1  # on a bare header: how long the array must be
+LAY_OUT = 2
+LOAD = 3
+RECALL_LIMITS = 4
+SET_LIMITS = 5
+START = 6
+RESUME = 7
+STOP = 8
+FIND_FEASIBLE = 9
+SOLVE_QP = 10
+EXPORT_GAMMA = 11
+
+# What the kernel answers. Zero means that it could not run.
+DONE = 1
+EVALUATE = 2
+EVALUATE_HESSIAN = 3
+ITERATE = 4
+
+# How a solve ends. Where SLSQP has the same outcome, it has the same number.
+SUCCESS = 0
+INFEASIBLE = 4
+ILL_CONDITIONED = 6
+STALLED = 8
+MAX_ITERATIONS = 9
+MAX_EVALUATIONS = 10
+UNBOUNDED = 11
+NOT_FINITE = 12
+STOPPED = 99
+
+# What the kernel waits for, or does next.
+FIRST_VALUE, TRIAL_VALUE, BETTER_GRADIENT, HESSIAN, PROPOSAL, FINISHED = range(6)
+CONTINUE = 5  # answers within the kernel: no request yet
+
+# Updates of Γ.
+UPDATES = {"hybrid": 0, "sr1": 1, "bfgs": 2, "psb": 3}
+HYBRID, SR1, BFGS, PSB = UPDATES.values()
+
+MAX_VARIABLES = 10_000
+MAX_ROWS = 10_000_000
+MAX_ENTRIES = 200_000_000
+NO_LIMIT = 1e30
+
+# Refused input.
+BAD_BOUND = -2
+BAD_ROW_LIMIT = -3
+CROSSED_BOUNDS = -4
+CROSSED_ROW_LIMITS = -5
+BAD_MATRIX = -6
+BAD_SCALE = -7
+BAD_GAMMA = -8
+BAD_RADIUS = -9
+BAD_START = -10
+BAD_TOL = -11
+BAD_BUDGET = -12
+NOTHING_TO_WARM = -13
+BAD_QUADRATIC = -14

@@ -1,0 +1,149 @@
+"""The gradient by differences, from feasible points only.
+
+Slopes are measured along an orthonormal basis of the directions in the feasible set: the axes, if
+there are no equalities. A direction that is blocked on one side is sampled on the other. One that
+is blocked on both, as at a vertex, is tilted towards an interior point just enough to be feasible,
+and the slope towards that point, measured last, is subtracted.
+"""
+
+from math import inf, isfinite
+
+from .dense import add, assign, assign_sum, fill, largest, largest_product
+from .exponents import exponent, power_of_two
+from .interior import find_centre
+from .jit import kernel
+from .rows import apply_rows, clip, rounding_error
+from .state import State
+
+CENTRAL_STEP = 2.0**-18  # about the cube root of the machine's precision
+DEPTH = 0.1  # of the interior point, in scaled variables
+
+
+@kernel
+def prepare_stencil(w: State) -> None:
+    """Build the stencil, or renew it once x has moved far from its interior point."""
+    assign_sum(w.work, w.centre, -1.0, w.x, w.width)
+    if w.n_stencil < 0 or (w.m and largest(w.work, w.width) > 30.0 * w.centre_distance):
+        find_centre(w, DEPTH)
+        assign_sum(w.work, w.centre, -1.0, w.x, w.width)
+        w.centre_distance = max(DEPTH, largest(w.work, w.width))
+
+
+@kernel
+def _step_along_direction(w: State) -> float:
+    """The step that balances rounding against truncation, relative to each variable's size."""
+    extent = 0.0
+    for i in range(w.n):
+        extent = max(extent, abs(w.direction[i]) / max(w.size[i], abs(w.trial[i])))
+    if w.difference_step > 0.0:
+        given = w.difference_step / largest_product(w.direction, w.scale, w.width)
+        return max(given, CENTRAL_STEP / extent) if w.central else given
+    return power_of_two(exponent(w.precision) // (3 if w.central else 2)) / extent
+
+
+@kernel
+def _inward_share(w: State, move: float) -> float:
+    """The least share of the way to the interior point that makes a move feasible."""
+    share, near = 0.0, rounding_error(w, w.trial)
+    for k in range(w.total):
+        rate = move * w.direction[k]
+        if w.margin[k] > 0.0 and abs(w.direction[k]) > 1e-14:
+            room = w.upper[k] - w.trial[k] if rate > 0.0 else w.trial[k] - w.lower[k]
+            if abs(rate) > room + (near if k >= w.width else 0.0):
+                gain = -w.inward[k] if rate > 0.0 else w.inward[k]
+                share = max(share, (abs(rate) - room) / gain if gain > 0.0 else inf)
+    return share
+
+
+@kernel
+def _plan_samples(w: State) -> bool:
+    """Choose the offsets and the tilt for the next direction. False if none is left."""
+    d = w.direction
+    if w.stencil_index < w.n_stencil:
+        assign(d, 1.0, w.stencil[w.stencil_index], w.width)
+    elif w.stencil_index == w.n_stencil and largest(w.tilts, w.width) > 0.0:
+        assign(d, 1.0, w.inward, w.width)
+    else:
+        return False
+    apply_rows(w, d)
+    step, span = _step_along_direction(w), 2.0 if w.central else 1.0
+    w.tilt = 0.0
+    if w.stencil_index == w.n_stencil:
+        w.first_offset = min(step, 0.5)
+        w.second_offset = 2.0 * w.first_offset
+        return True
+    if w.central and _inward_share(w, step) == 0.0 and _inward_share(w, -step) == 0.0:
+        w.first_offset, w.second_offset = step, -step
+        return True
+    for attempt in range(2):
+        ahead = _inward_share(w, span * step)
+        behind = _inward_share(w, -span * step) if ahead > 0.0 else inf
+        if min(ahead, behind) == 0.0 or attempt:
+            break
+        for k in range(w.total):  # a tilt is safe if the move is short beside every margin
+            if 0.0 < w.margin[k] < 4.0 * span * step * abs(d[k]):
+                step = w.margin[k] / (4.0 * span * abs(d[k]))
+    w.first_offset = step if ahead <= behind else -step
+    w.second_offset = 2.0 * w.first_offset
+    w.tilt = min(ahead, behind, 1.0) / (span * w.first_offset)
+    return True
+
+
+@kernel
+def begin_differences(w: State) -> bool:
+    """Start on the gradient at `trial`. False if no sample is needed."""
+    assign_sum(w.inward, w.centre, -1.0, w.trial, w.total)
+    for v in (w.trial_g, w.tilts, w.gradient_noise):
+        fill(v, 0.0, w.width)
+    w.stencil_index = w.samples_taken = 0
+    return _plan_samples(w)
+
+
+@kernel
+def place_sample(w: State) -> None:
+    offset = w.second_offset if w.samples_taken else w.first_offset
+    assign_sum(w.sample, w.trial, offset, w.direction, w.width)
+    add(w.sample, offset * w.tilt, w.inward, w.width)
+    clip(w, w.sample)
+
+
+@kernel
+def take_sample(w: State, value: float) -> bool:
+    """Take in f at the point placed. False once the gradient is complete."""
+    first, second = w.first_offset, w.second_offset
+    if not isfinite(value) and w.samples_taken == 0 and w.tilt == 0.0 and first > 0.0:
+        if w.stencil_index < w.n_stencil and _inward_share(w, -2.0 * first) == 0.0:
+            w.first_offset, w.second_offset = (
+                -first,
+                -2.0 * first,
+            )  # f ends here: try the other side
+            return True
+    if w.central and w.samples_taken == 0:
+        w.first_sample, w.samples_taken = value, 1
+        return True
+    if (
+        w.central
+        and not isfinite(value)
+        and second < 0.0 < first
+        and _inward_share(w, 2.0 * first) == 0.0
+    ):
+        w.second_offset = 2.0 * first
+        return True
+
+    slope = (value - w.trial_f) / first
+    if w.central:  # the slope of the parabola through the three values
+        near, far = (w.first_sample - w.trial_f) / first, (value - w.trial_f) / second
+        slope = (near * second - far * first) / (second - first)
+    along = w.direction
+    if w.stencil_index < w.n_stencil:
+        add(w.tilts, -w.tilt, along, w.width)
+    else:
+        along = w.tilts
+    add(w.trial_g, slope, along, w.width)
+    terms = abs(w.trial_f) + largest_product(w.g, w.trial, w.width)
+    error = (2.0 if first * second < 0.0 else 8.0) * w.precision * terms / abs(first)
+    for i in range(w.n):
+        w.gradient_noise[i] += error * abs(along[i])
+    w.stencil_index += 1
+    w.samples_taken = 0
+    return _plan_samples(w)

@@ -1,0 +1,184 @@
+"""A basis of the directions that keep the working set, factorised against Γ.
+
+The rows C of `curved` satisfy CΓCᵀ = I, so CᵀC is the inverse of the reduced Hessian on their span
+and the Newton step is -CᵀCg. The rows of `flat` complete the basis: they have unit length, and a
+curvature that is zero, negative or not yet examined. Every change is a rank-one update in O(n²),
+with no triangular solve and no chain of rotations to hold up the vector unit.
+"""
+
+from math import copysign, sqrt
+
+from .dense import add, add_combination, add_outer, assign, assign_sum, dot, fill, products, swap
+from .jit import kernel
+from .state import State
+from .views import Matrix, Vector
+
+NO_CURVATURE = 1e-14  # relative to Σ|Γᵢᵢ|dᵢ²
+SINGULAR = 1e-8  # an update that leaves less than this share of a curvature makes it flat
+
+
+@kernel
+def concentrate(w: State, basis: Matrix, count: int, weights: Vector) -> float:
+    """Reflect the rows so that a linear form, `weights` on them now, is zero on all but the last.
+
+    Returns its value on the last. Destroys `weights`.
+    """
+    last, pivot, squares = count - 1, 0, 0.0
+    if count == 0:
+        return 0.0
+    top = 0.0
+    for k in range(count):
+        square = weights[k] * weights[k]
+        squares += square
+        if square > top:
+            pivot, top = k, square
+    if top == 0.0:
+        return 0.0
+    swap(basis[pivot], basis[last], w.width)
+    value = weights[pivot]
+    weights[pivot] = weights[last]
+    norm = copysign(sqrt(squares), value)
+    weights[last] = value + norm
+    fill(w.work, 0.0, w.width)
+    add_combination(w.work, 1.0, weights, basis, count)
+    add_outer(basis, count, -1.0 / (norm * weights[last]), weights, w.work)
+    return -norm
+
+
+@kernel
+def add_flat(w: State, direction: Vector) -> None:
+    assign(w.flat[w.n_flat], 1.0 / sqrt(dot(direction, direction, w.width)), direction, w.width)
+    w.n_flat += 1
+
+
+@kernel
+def along_normal(w: State, out: Vector, basis: Matrix, count: int, k: int) -> None:
+    """The product of each row of `basis` with the normal of constraint k."""
+    if k >= w.width:
+        products(out, basis, count, w.rows[k - w.width])
+    else:
+        for j in range(count):
+            out[j] = basis[j][k]
+
+
+@kernel
+def restrict(w: State, k: int) -> None:
+    """Remove the one direction that crosses constraint k."""
+    along_normal(w, w.weights, w.curved, w.n_curved, k)
+    on_curved = concentrate(w, w.curved, w.n_curved, w.weights)
+    along_normal(w, w.weights, w.flat, w.n_flat, k)
+    on_flat = concentrate(w, w.flat, w.n_flat, w.weights)
+    if on_flat == 0.0 and (on_curved != 0.0 or w.n_flat == 0):
+        w.n_curved = max(0, w.n_curved - 1)
+    else:
+        w.n_flat -= 1
+        if on_curved != 0.0:  # two rows cross it; one mixture of them does not
+            w.n_curved -= 1
+            assign(w.work, on_curved, w.flat[w.n_flat], w.width)
+            add(w.work, -on_flat, w.curved[w.n_curved], w.width)
+            add_flat(w, w.work)
+    if k < w.width:
+        for j in range(w.n_curved):
+            w.curved[j][k] = 0.0
+        for j in range(w.n_flat):
+            w.flat[j][k] = 0.0
+
+
+@kernel
+def times_gamma(w: State, out: Vector, v: Vector) -> None:
+    products(out, w.gamma, w.n, v)
+
+
+@kernel
+def conjugate(w: State, index: int) -> float:
+    """Put in `direction` flat row `index`, made conjugate to the curved rows.
+
+    Returns its curvature, as zero if that is lost in rounding.
+    """
+    d, bent = w.direction, w.direction_bend
+    assign(d, 1.0, w.flat[index], w.width)
+    times_gamma(w, bent, d)
+    if w.n_curved:
+        products(w.weights, w.curved, w.n_curved, bent)
+        add_combination(d, -1.0, w.weights, w.curved, w.n_curved)
+        times_gamma(w, bent, d)
+    curvature, terms = dot(d, bent, w.width), 1e-250
+    for i in range(w.n):
+        terms += abs(w.gamma[i][i]) * d[i] * d[i]
+    if abs(curvature) <= NO_CURVATURE * terms:
+        return 0.0
+    if curvature < 0.0 and not w.concave:
+        # No step has met negative curvature, so updates on other faces left this behind. Reflect it,
+        # which keeps Γ as it is on the curved rows.
+        add_outer(w.gamma, w.n, -2.0 / curvature, bent, bent)
+        add(w.bend, -2.0 * dot(bent, w.step, w.width) / curvature, bent, w.width)
+        assign_sum(w.slope, w.g, 1.0, w.bend, w.width)
+        assign(bent, -1.0, bent, w.width)
+        return -curvature
+    return curvature
+
+
+@kernel
+def promote(w: State, index: int, curvature: float) -> None:
+    """Replace flat row `index` by the curved row that `conjugate` made of it."""
+    assign(w.curved[w.n_curved], 1.0 / sqrt(curvature), w.direction, w.width)
+    w.n_curved += 1
+    w.n_flat -= 1
+    assign(w.flat[index], 1.0, w.flat[w.n_flat], w.width)
+
+
+@kernel
+def promote_all(w: State) -> None:
+    """Make curved every flat row that has positive curvature."""
+    for index in range(w.n_flat - 1, -1, -1):
+        curvature = conjugate(w, index)
+        if curvature > 0.0:
+            promote(w, index, curvature)
+
+
+@kernel
+def set_identity(w: State, curvature: float) -> None:
+    """Γ = curvature·I. All directions must be flat and orthonormal, as phase 1 leaves them."""
+    for i in range(w.n):
+        fill(w.gamma[i], 0.0, w.width)
+        w.gamma[i][i] = curvature
+    for k in range(w.n_flat):
+        assign(w.curved[k], 1.0 / sqrt(curvature), w.flat[k], w.width)
+    w.n_curved, w.n_flat = w.n_flat, 0
+
+
+@kernel
+def scale_gamma(w: State, factor: float) -> None:
+    """Γ *= factor > 0"""
+    for i in range(w.n):
+        assign(w.gamma[i], factor, w.gamma[i], w.width)
+    for k in range(w.n_curved):
+        assign(w.curved[k], 1.0 / sqrt(factor), w.curved[k], w.width)
+
+
+@kernel
+def curvature_kept(w: State, factor: float, v: Vector) -> float:
+    """The factor by which Γ += factor·vvᵀ multiplies the determinant of CΓCᵀ. Leaves u = Cv in `weights`."""
+    products(w.weights, w.curved, w.n_curved, v)
+    squares = 0.0
+    for k in range(w.n_curved):
+        squares += w.weights[k] * w.weights[k]
+    return 1.0 + factor * squares
+
+
+@kernel
+def add_rank_one(w: State, factor: float, v: Vector, kept: float) -> None:
+    """Γ += factor·vvᵀ, straight after `kept = curvature_kept(w, factor, v)`.
+
+    CΓCᵀ becomes I + factor·uuᵀ, and C is multiplied by the inverse square root of that.
+    """
+    add_outer(w.gamma, w.n, factor, v, v)
+    if kept > SINGULAR:
+        root = sqrt(kept)
+        fill(w.work, 0.0, w.width)
+        add_combination(w.work, 1.0, w.weights, w.curved, w.n_curved)
+        add_outer(w.curved, w.n_curved, -factor / (kept + root), w.weights, w.work)
+    elif w.n_curved:
+        concentrate(w, w.curved, w.n_curved, w.weights)
+        w.n_curved -= 1
+        add_flat(w, w.curved[w.n_curved])

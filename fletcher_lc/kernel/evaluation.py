@@ -1,0 +1,98 @@
+"""Asking a driver for the objective, and taking in the answer."""
+
+from math import inf, isfinite, isnan, nan
+
+from . import codes
+from .dense import assign, fill, multiply
+from .differences import begin_differences, place_sample, prepare_stencil, take_sample
+from .inputs import all_finite
+from .jit import kernel
+from .results import finish
+from .state import State
+from .step_control import noise_in_f
+
+
+@kernel
+def request(w: State) -> int:
+    """Ask for the objective at the trial point, or at the next sample beside it."""
+    if w.nfev >= w.maxfev:
+        return finish(w, codes.MAX_EVALUATIONS)
+    if w.sampling:
+        place_sample(w)
+    multiply(w.point, w.sample if w.sampling else w.trial, w.scale, w.width)
+    fill(w.gradient, 0.0, w.width)
+    return codes.EVALUATE
+
+
+@kernel
+def request_first(w: State) -> int:
+    w.stage = codes.FIRST_VALUE
+    w.n_stencil = -1
+    if w.differences:
+        prepare_stencil(w)
+    assign(w.trial, 1.0, w.x, w.total)
+    return request(w)
+
+
+@kernel
+def request_central_differences(w: State) -> int:
+    """Measure the gradient at x again, and all later ones, to second order."""
+    w.central, w.stage, w.trial_f, w.has_gradient = 1, codes.BETTER_GRADIENT, w.f, 1
+    assign(w.trial, 1.0, w.x, w.total)
+    w.sampling = begin_differences(w)
+    return request(w) if w.sampling else codes.CONTINUE
+
+
+@kernel
+def request_hessian(w: State) -> int:
+    w.stage = codes.HESSIAN
+    multiply(w.point, w.x, w.scale, w.width)
+    for i in range(w.n_squared):
+        w.square[i] = 0.0
+    return codes.EVALUATE_HESSIAN
+
+
+@kernel
+def _receive_with_gradient(w: State, value: float) -> None:
+    multiply(w.trial_g, w.gradient, w.scale, w.width)
+    w.njev += 1
+    w.has_gradient = isfinite(value) and all_finite(w, w.trial_g, w.n)
+    w.trial_f = value if w.has_gradient else inf
+    if w.trial_f < w.best_f:
+        w.best_f = value
+        multiply(w.best_x, w.trial, w.scale, w.width)
+        assign(w.best_g, 1.0, w.gradient, w.width)
+
+
+@kernel
+def _receive_value(w: State, value: float) -> None:
+    """Differences follow only at a point that may be kept, or that is meant to measure curvature."""
+    if -inf < value < w.best_f:
+        w.best_f = value
+        multiply(w.best_x, w.sample if w.sampling else w.trial, w.scale, w.width)
+        for i in range(w.n):
+            w.best_g[i] = nan
+    if w.sampling:
+        w.sampling = take_sample(w, value)
+    else:
+        w.trial_f = value if isfinite(value) else inf
+        w.has_gradient = isfinite(value) and (w.probing != 0 or value <= w.f + noise_in_f(w))
+        w.sampling = w.has_gradient != 0 and begin_differences(w)
+    if w.has_gradient and not w.sampling:
+        w.njev += 1
+        if not all_finite(w, w.trial_g, w.n):
+            w.trial_f, w.has_gradient = inf, 0
+        elif isnan(w.best_g[0]):
+            for i in range(w.n):
+                w.best_g[i] = w.trial_g[i] / w.scale[i]
+
+
+@kernel
+def receive(w: State, value: float) -> bool:
+    """Take in an evaluation. False while the trial point still needs samples."""
+    w.nfev += 1
+    if w.differences:
+        _receive_value(w, value)
+    else:
+        _receive_with_gradient(w, value)
+    return not w.sampling

@@ -1,0 +1,66 @@
+"""A point in the relative interior of the feasible set, and the inequalities that have none.
+
+Every limit moves inwards by a margin, and phase 1 runs. Where the moved limits conflict, its
+multipliers y give a weighted sum of slacks Σ|yₖ|·slackₖ that is the same at all feasible points.
+If that sum is zero, those constraints are equalities in disguise; if not, their margins are cut
+to fit it.
+"""
+
+from . import codes
+from .dense import assign
+from .jit import kernel
+from .phase1 import hold_equalities, project
+from .rows import FEASIBLE, rounding_error, scale_limits
+from .state import State
+from .working_set import clear, rebuild
+
+
+@kernel
+def _fit_margins(w: State) -> None:
+    y, margin = w.coefficients, w.margin
+    room = terms = count = 0.0
+    for k in range(w.total):
+        if y[k] != 0.0:
+            term = y[k] * (w.lower[k] if y[k] > 0.0 else w.upper[k])
+            room += abs(y[k]) * margin[k] - term
+            terms += FEASIBLE * abs(term) + abs(y[k]) * 100.0 * rounding_error(w, w.centre)
+            count += margin[k] > 0.0
+    for k in range(w.total):
+        if abs(y[k]) > 1e-9 and margin[k] > 0.0:
+            fitted = (
+                min(margin[k], 0.5 * room / (count * abs(y[k]))) if room > 0.01 * terms else 0.0
+            )
+            w.lower[k] -= margin[k] - fitted
+            w.upper[k] += margin[k] - fitted
+            margin[k] = fitted
+            if fitted == 0.0:
+                w.lower[k] = w.upper[k] = w.lower[k] if y[k] > 0.0 else w.upper[k]
+
+
+@kernel
+def find_centre(w: State, depth: float) -> None:
+    """Set `centre` near x and `margin` ≤ `depth` inside each limit, and `stencil` to an orthonormal
+    basis of the directions in the feasible set. A margin of zero marks an equality.
+
+    The working set is kept, with its directions flat.
+    """
+    for k in range(w.total):
+        w.saved_side[k] = w.side[k]
+        margin = min(depth, 0.25 * (w.upper[k] - w.lower[k]))
+        w.margin[k] = margin
+        w.lower[k] += margin
+        w.upper[k] -= margin
+    for _ in range(100 + 2 * w.total):
+        assign(w.centre, 1.0, w.x, w.total)
+        clear(w)
+        hold_equalities(w)
+        w.n_stencil = w.n_flat
+        for k in range(w.n_flat):
+            assign(w.stencil[k], 1.0, w.flat[k], w.width)
+        if project(w, w.centre) != codes.INFEASIBLE:
+            break
+        _fit_margins(w)
+    scale_limits(w)
+    for k in range(w.total):
+        w.side[k] = w.saved_side[k]
+    rebuild(w)

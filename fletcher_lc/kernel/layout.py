@@ -1,0 +1,177 @@
+"""Where each field of `State` lies in the flat array, and how both modes reach it.
+
+Compiled, a state is one pointer and `w.gamma` costs a load and an addition. Uncompiled, `view`
+gives an object with the same attributes.
+"""
+
+from math import prod
+from typing import Any, NamedTuple, cast, get_args
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import lower_getattr_generic, lower_setattr_generic, models, register_model
+
+from .jit import kernel
+from .lanes import LANES
+from .state import State
+from .views import INDICES, MATRIX, VECTOR, Indices, Vector, make_view, primitive
+
+
+class Field(NamedTuple):
+    slot: int
+    integer: bool
+    extents: tuple[str, ...]  # none for a scalar
+
+
+def _field(slot: int, annotation: Any) -> Field:
+    kind, *extents = get_args(annotation) or (annotation,)
+    return Field(slot, kind in (int, Indices), tuple(extents))
+
+
+FIELDS = {
+    name: _field(slot, kind) for slot, (name, kind) in enumerate(State.__annotations__.items())
+}
+HEADER = 256  # slots; fixed like the drivers' fields, with room to grow
+_BUFFERS = [field for field in FIELDS.values() if field.extents]
+
+
+class StateType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("fletcher_lc.State")
+
+
+STATE = StateType()
+_INTEGER = ir.IntType(64)
+
+
+@register_model(StateType)
+class _StateModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, state: StateType) -> None:
+        super().__init__(manager, state, _INTEGER.as_pointer())
+
+
+def _numba_type(field: Field) -> types.Type:
+    if not field.extents:
+        return types.int64 if field.integer else types.float64
+    return MATRIX if len(field.extents) == 2 else INDICES if field.integer else VECTOR
+
+
+def slot_pointer(builder: Any, state: Any, slot: Any, integer: bool = True) -> Any:
+    pointer = builder.gep(state, [_INTEGER(slot) if isinstance(slot, int) else slot], inbounds=True)
+    return pointer if integer else builder.bitcast(pointer, ir.DoubleType().as_pointer())
+
+
+def _load_fixed(builder: Any, state: Any, slot: int) -> Any:
+    """Load an offset or an extent. Only `lay_out` writes those, so LLVM may hoist the load."""
+    value = builder.load(slot_pointer(builder, state, slot))
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
+@infer_getattr
+class _StateAttributes(AttributeTemplate):
+    key = StateType
+
+    def generic_resolve(self, state: StateType, name: str) -> types.Type | None:
+        return _numba_type(FIELDS[name]) if name in FIELDS else None
+
+
+@lower_getattr_generic(StateType)
+def _get(context: Any, builder: Any, _: StateType, state: Any, name: str) -> Any:
+    field = FIELDS[name]
+    if name in ("n", "m", "width", "total"):
+        return _load_fixed(builder, state, field.slot)
+    if not field.extents:
+        return builder.load(slot_pointer(builder, state, field.slot, field.integer))
+    data = slot_pointer(builder, state, _load_fixed(builder, state, field.slot), field.integer)
+    extents = [_load_fixed(builder, state, FIELDS[extent].slot) for extent in field.extents]
+    return make_view(context, builder, _numba_type(field), data, *extents)
+
+
+def store_scalar(
+    context: Any, builder: Any, state: Any, name: str, value: Any, kind: types.Type
+) -> None:
+    field = FIELDS[name]
+    value = context.cast(builder, value, kind, _numba_type(field))
+    builder.store(value, slot_pointer(builder, state, field.slot, field.integer))
+
+
+@lower_setattr_generic(StateType)
+def _set(context: Any, builder: Any, sig: Any, args: Any, name: str) -> None:
+    store_scalar(context, builder, args[0], name, args[1], sig.args[1])
+
+
+class _StateView:
+    def __init__(self, buffer: Vector) -> None:
+        self.__dict__["_slots"] = (buffer, buffer.view(np.int64))
+
+    def __getattr__(self, name: str) -> Any:
+        slot, integer, extents = FIELDS[name]
+        slots = self._slots
+        if not extents:
+            return slots[1].item(slot) if integer else slots[0][slot]
+        start, shape = slots[1].item(slot), [getattr(self, extent) for extent in extents]
+        array = slots[integer][start : start + prod(shape)].reshape(shape)
+        self.__dict__[name] = array
+        return array
+
+    def __setattr__(self, name: str, value: float) -> None:
+        self._slots[FIELDS[name].integer][FIELDS[name].slot] = value
+
+
+@primitive(STATE, types.voidptr)
+def view(buffer: Vector) -> State:
+    """The state that lies in a flat array."""
+    return cast(State, _StateView(buffer))
+
+
+@view.emits
+def _emit_view(context: Any, builder: Any, buffer: Any) -> Any:
+    return builder.bitcast(buffer, _INTEGER.as_pointer())
+
+
+@primitive(types.int64, STATE)
+def _place_buffers(w: Any) -> int:
+    """Store each buffer's offset, a multiple of four, and return the end of the last."""
+    end = HEADER
+    for field in _BUFFERS:
+        w._slots[1][field.slot] = end
+        end += (prod(getattr(w, extent) for extent in field.extents) + LANES - 1) & -LANES
+    return end
+
+
+@_place_buffers.emits
+def _emit_place_buffers(context: Any, builder: Any, state: Any) -> Any:
+    end = _INTEGER(HEADER)
+    for field in _BUFFERS:
+        builder.store(end, slot_pointer(builder, state, field.slot))
+        size = _INTEGER(1)
+        for extent in field.extents:
+            size = builder.mul(
+                size, builder.load(slot_pointer(builder, state, FIELDS[extent].slot))
+            )
+        end = builder.add(
+            end, builder.and_(builder.add(size, _INTEGER(LANES - 1)), _INTEGER(-LANES))
+        )
+    return end
+
+
+SPARSE_SHARE = 8  # rows count as sparse when at most one entry in this many is not zero
+
+
+@kernel
+def lay_out(w: State) -> None:
+    """Complete a header that holds n and m. The buffers need not exist yet."""
+    n, m = w.n, w.m
+    width, m_padded = (n + LANES - 1) & -LANES, (m + LANES - 1) & -LANES
+    w.width = width
+    w.m_padded = m_padded
+    w.total = width + m_padded
+    w.constraints = n + m
+    w.n_squared = n * n
+    w.entries = m * n
+    w.max_active = min(width, m_padded)
+    w.max_sparse = m * width // SPARSE_SHARE
+    w.length = _place_buffers(w)

@@ -1,0 +1,175 @@
+"""Fletcher's iteration, as a state machine that returns whenever it needs the objective.
+
+`_propose` minimises the model and asks for f and g at the result. `_judge` keeps or rejects that
+point, adjusts the box and updates Γ. `resume` alternates between the two.
+"""
+
+from . import codes
+from .dense import assign, assign_sum
+from .differences import prepare_stencil
+from .evaluation import (
+    receive,
+    request,
+    request_central_differences,
+    request_first,
+    request_hessian,
+)
+from .inputs import all_finite
+from .jit import kernel
+from .model import calibrate_gamma, guess_gamma, load_gamma
+from .optimality import has_converged, negligible_change, record_sensitivity
+from .qp import minimise_model, model_decrease, set_box
+from .recovery import diverges, move_inside, recover, restart, succeed
+from .results import export_iterate, finish, finish_without_value
+from .safeguard import safeguard
+from .scaling import ALIKE, RESCALE, rescale, shrink_oversized, sizes_have_drifted, track_sizes
+from .start import first_point
+from .state import State
+from .step_control import (
+    actual_decrease,
+    adjust_radius,
+    hit_a_wall,
+    measure_step,
+    noise_in_f,
+    reopen_box,
+)
+from .trial import make_trial
+from .update import update_gamma
+from .working_set import rebuild, release_inactive
+
+CENTRAL_BELOW = 1e-4  # the step length at which central differences take over
+
+
+@kernel
+def _propose(w: State) -> int:
+    """Minimise the model within the box, and either stop or ask for the objective there."""
+    if w.differences:
+        prepare_stencil(w)
+    release_inactive(w, w.x)
+    set_box(w, w.radius)
+    minimise_model(w, False)
+    safeguard(w)
+    measure_step(w)
+    w.predicted = model_decrease(w)
+
+    stalled = not (w.step_length > 4.0 * w.precision and w.predicted > 0.0) or w.idle > 20 + 2 * w.n
+    settled = w.predicted <= max(0.1 * noise_in_f(w), negligible_change(w))
+    if w.differences and not w.central and (stalled or settled or w.step_length <= CENTRAL_BELOW):
+        reopen_box(w)
+        return request_central_differences(w)
+    if stalled:
+        return recover(w)
+    if (
+        (settled or w.step_length <= 10.0 * w.tol)
+        and has_converged(w, False)
+        and not diverges(w, 1e10)
+    ):
+        return succeed(w)
+    if w.nit >= w.maxiter:
+        return finish(w, codes.MAX_ITERATIONS)
+    if not make_trial(w):
+        w.radius = 0.1 * w.step_length
+        return codes.CONTINUE
+    w.stage = codes.TRIAL_VALUE
+    return request(w)
+
+
+@kernel
+def _judge(w: State) -> bool:
+    """Learn from the trial point, and move there if f fell."""
+    noise, decrease = noise_in_f(w), w.f - w.trial_f
+    probing, w.probing = w.probing, 0
+    w.idle = 0 if w.trial_f < w.lowest_f - noise else w.idle + 1
+    if w.guessed and not probing and not decrease > 0.0:  # the units may be at fault
+        shrink_oversized(w)
+        if sizes_have_drifted(w, ALIKE):
+            restart(w)
+            return False
+    if w.has_gradient:
+        assign_sum(w.change, w.trial_g, -1.0, w.g, w.width)
+        decrease = actual_decrease(w, noise)
+        record_sensitivity(w, decrease > 0.0, noise)
+        if not (w.exact_hessian or w.quadratic or hit_a_wall(w, decrease)):
+            if w.guessed:
+                calibrate_gamma(w)
+            update_gamma(w)
+    if not probing:
+        adjust_radius(w, decrease)
+    if not decrease > 0.0:
+        return False
+    _move_to_trial(w)
+    w.nit += 1
+    if w.nit % 8 == 0:
+        shrink_oversized(w)
+    if sizes_have_drifted(w, RESCALE):
+        rescale(w)
+        rebuild(w)
+    return True
+
+
+@kernel
+def _move_to_trial(w: State) -> None:
+    w.f = w.trial_f
+    w.lowest_f = min(w.lowest_f, w.f)
+    assign(w.x, 1.0, w.trial, w.total)
+    assign(w.g, 1.0, w.trial_g, w.width)
+    track_sizes(w)
+
+
+@kernel
+def _begin(w: State) -> None:
+    """Take the first point, and set the first box and Γ."""
+    w.lowest_f = w.first_f = w.stall_f = w.trial_f
+    w.retries = 0
+    _move_to_trial(w)
+    w.radius = min(w.first_radius, w.max_radius)
+    w.first_size = 1.0
+    for i in range(w.n):
+        w.first_size = max(w.first_size, w.scale[i] * max(1.0, abs(w.x[i])))
+    if w.has_gamma and not w.warm:
+        load_gamma(w, w.user_gamma)
+    elif not w.warm:
+        guess_gamma(w)
+    elif w.guessed:
+        restart(w)
+    w.can_warm = 1
+
+
+@kernel
+def start(w: State) -> int:
+    status = first_point(w)
+    return request_first(w) if status == codes.SUCCESS else finish_without_value(w, status)
+
+
+@kernel
+def resume(w: State, value: float) -> int:
+    """Go on once a request has been met; `value` is f, if that was asked for."""
+    moved = w.stage == codes.HESSIAN
+    if moved:
+        if all_finite(w, w.square, w.n_squared):
+            load_gamma(w, w.square)
+    elif w.stage != codes.PROPOSAL:
+        if not receive(w, value):
+            return request(w)
+        if w.stage == codes.TRIAL_VALUE:
+            moved = _judge(w)
+        elif w.stage == codes.FIRST_VALUE:
+            if not w.has_gradient:
+                return move_inside(w)
+            _begin(w)
+            moved = True
+        elif w.has_gradient:
+            _move_to_trial(w)
+        if moved and diverges(w, 1e20):
+            return finish(w, codes.UNBOUNDED)
+        if moved and w.exact_hessian:
+            return request_hessian(w)
+
+    w.stage = codes.PROPOSAL
+    if moved and w.report:
+        export_iterate(w)
+        return codes.ITERATE
+    answer = codes.CONTINUE
+    while answer == codes.CONTINUE:
+        answer = _propose(w)
+    return answer

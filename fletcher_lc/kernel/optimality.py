@@ -1,0 +1,119 @@
+"""The check of the KKT conditions. It rests on measured gradients, never on Γ.
+
+The residual r = g - Σ λₖaₖ uses only active constraints and multipliers of the right sign. Each rᵢ
+is compared with |gᵢ| plus the change in gᵢ that recent steps caused, per relative change in x. The
+largest ratio is a backward error in x that the units of f, of x and of the rows do not affect.
+"""
+
+from .dense import add_combination, assign, dot, fill, largest, largest_product, multiply
+from .jit import kernel
+from .rows import rounding_error
+from .state import State
+from .working_set import refine_split, slack, split
+
+TIGHT = 1e-4  # the share of tol that is required where f cannot confirm convergence
+SHORTEST_MEASURE = 1e-4  # shorter steps count as this long, so noise cannot pass for curvature
+
+
+@kernel
+def record_sensitivity(w: State, accepted: bool, noise: float) -> None:
+    """Note how much each gᵢ changed over the step, if f was near enough to a parabola along it."""
+    curvature = dot(w.change, w.step, w.width)
+    cubic = w.trial_f - w.f - dot(w.g, w.step, w.width) - 0.5 * curvature
+    local = abs(cubic) <= 0.05 * abs(curvature) + 10.0 * noise
+    memory = 1.0 if not accepted else 0.85 if local or w.step_length <= 0.01 else 0.0
+    weight = 1.0 / max(w.step_length, SHORTEST_MEASURE) if local else 0.0
+    for i in range(w.n):
+        w.sensitivity[i] = max(memory * w.sensitivity[i], weight * abs(w.change[i]))
+
+
+@kernel
+def find_multipliers(w: State) -> None:
+    """Put the multipliers at x in `coefficients`, and what they leave of g in `residual`."""
+    near, x, residual = 100.0 * rounding_error(w, w.x), w.x, w.residual
+    split(w, w.g)
+    refine_split(w)
+    fill(w.coefficients, 0.0, w.total)
+    for j in range(w.n_active):
+        k = w.active_rows[j]
+        if w.lower[k] < w.upper[k] and (
+            w.side[k] * w.row_weights[j] > 0.0 or slack(w, x, k) > near
+        ):
+            w.row_weights[j] = 0.0
+        w.coefficients[k] = w.row_weights[j]
+    assign(residual, 1.0, w.g, w.width)
+    add_combination(residual, -1.0, w.row_weights, w.normals, w.n_active)
+    for i in range(w.n):
+        if x[i] == (w.lower[i] if residual[i] > 0.0 else w.upper[i]):
+            w.coefficients[i] = residual[i]
+            residual[i] = 0.0
+
+
+@kernel
+def _find_allowances(w: State) -> None:
+    allowance, own = w.allowance, w.work
+    for i in range(w.n):
+        allowance[i] = abs(w.g[i]) + w.sensitivity[i]
+    if w.differences:  # their rounding error is excused, unless it swamps the gradient
+        most = 1e-4 * largest(allowance, w.width)
+        for i in range(w.n):
+            allowance[i] += min(w.gradient_noise[i], most) / max(w.tol, w.precision)
+    if w.n_active == 0:
+        return
+    # A held row passes the uncertainty of one free variable to the others.
+    multiply(own, allowance, w.free, w.width)
+    floor = 1e-6 * largest(own, w.width)
+    for j in range(w.n_active):
+        normal, shared = w.normals[j], 0.0
+        for i in range(w.n):
+            shared += abs(normal[i]) * own[i]
+        for i in range(w.n):
+            allowance[i] = max(allowance[i], abs(normal[i]) * shared, floor)
+
+
+@kernel
+def kkt_error(w: State) -> float:
+    """max |rᵢ| / allowanceᵢ"""
+    find_multipliers(w)
+    _find_allowances(w)
+    error = 0.0
+    for i in range(w.n):
+        if abs(w.residual[i]) > error * w.allowance[i]:
+            error = abs(w.residual[i]) / w.allowance[i]
+    return error
+
+
+@kernel
+def is_small_beside_f(w: State, tolerance: float) -> bool:
+    """Whether the residual, over a change in x of its own size, could change f but little."""
+    level = max(abs(w.f), largest_product(w.g, w.x, w.width))
+    return largest_product(w.residual, w.size, w.width) <= tolerance * level
+
+
+@kernel
+def negligible_change(w: State) -> float:
+    """A change in f that is tiny both absolutely and beside the progress made."""
+    return 1e-3 * w.tol**2 * min(1.0, w.first_f - w.f)
+
+
+@kernel
+def _is_small_in_users_units(w: State, tolerance: float) -> bool:
+    residual, gradient = 0.0, 1.0
+    for i in range(w.n):
+        residual = max(residual, abs(w.residual[i]) / w.scale[i])
+        gradient = max(gradient, abs(w.g[i]) / w.scale[i])
+    return residual <= tolerance * gradient
+
+
+@kernel
+def has_converged(w: State, stalled: bool) -> bool:
+    """The test to stop early. Unless f confirms it, the error must be far below the tolerance."""
+    error = kkt_error(w)
+    tight = error <= max(TIGHT * w.tol, 100.0 * w.precision)
+    if stalled and tight:
+        return True
+    if not (_is_small_in_users_units(w, 5.0 * w.tol) or w.idle > 5 + w.n):
+        return False
+    if error > w.tol:  # at a singular minimum the sensitivities vanish along with the residual
+        return largest_product(w.residual, w.size, w.width) <= negligible_change(w)
+    return tight or is_small_beside_f(w, 10.0 * w.tol)

@@ -1,0 +1,140 @@
+"""Phase 1: the feasible point nearest to a given one, or a proof that there is none.
+
+This is Goldfarb and Idnani's dual method for min ½|x - x₀|². It holds one violated constraint after
+another, and releases any whose multiplier falls to zero on the way. The distance from x₀ rises
+with each, so no working set recurs. A violated constraint that depends on the working set, with
+nothing left to release, gives the Farkas multipliers that prove infeasibility.
+"""
+
+from math import inf
+
+from . import codes
+from .dense import add, fill
+from .jit import kernel
+from .rows import FEASIBLE, apply_rows, clip, rounding_error, satisfies_rows
+from .state import State
+from .views import Vector
+from .working_set import correct_rows, hold, hold_split, rebuild, release, split_normal
+
+
+@kernel
+def hold_equalities(w: State) -> None:
+    for k in range(w.total):
+        if w.lower[k] == w.upper[k] and w.side[k] == 0:
+            hold(w, k, -1)
+
+
+@kernel
+def _move_onto_working_set(w: State, x: Vector) -> None:
+    for i in range(w.n):
+        if w.side[i]:
+            x[i] = w.lower[i] if w.side[i] < 0 else w.upper[i]
+    correct_rows(w, x)
+
+
+@kernel
+def _most_violated(w: State, x: Vector) -> int:
+    chosen, worst = -1, 4.0 * rounding_error(w, x)
+    for k in range(w.total):
+        violation = max(w.lower[k] - x[k], x[k] - w.upper[k])
+        if violation > worst and w.side[k] == 0 and not w.marked[k]:
+            chosen, worst = k, violation
+    return chosen
+
+
+@kernel
+def gather_coefficients(w: State, factor: float) -> float:
+    """Spread the last split over the constraints, times `factor`. Returns the largest magnitude."""
+    fill(w.coefficients, 0.0, w.total)
+    top = 0.0
+    for i in range(w.n):
+        if w.side[i]:
+            w.coefficients[i] = factor * w.remainder[i]
+            top = max(top, abs(w.remainder[i]))
+    for j in range(w.n_active):
+        w.coefficients[w.active_rows[j]] = factor * w.row_weights[j]
+        top = max(top, abs(w.row_weights[j]))
+    return top
+
+
+@kernel
+def _proves_infeasibility(w: State, k: int, side: int, noise: float, floor: float) -> bool:
+    """Complete the multipliers y in `coefficients`, with Σ yₖaₖ = 0, and test Σ yₖ·limitₖ > 0."""
+    y = w.coefficients
+    y[k] = -side
+    gap = terms = 0.0
+    for j in range(w.total):
+        if abs(y[j]) <= noise and j != k:
+            y[j] = 0.0
+        else:
+            term = y[j] * (w.lower[j] if y[j] > 0.0 else w.upper[j])
+            gap += term
+            terms += abs(term)
+    return gap > 0.1 * FEASIBLE * terms + floor
+
+
+@kernel
+def _satisfy(w: State, x: Vector, k: int) -> bool:
+    """Bring violated constraint k to its limit. False if it conflicts with the working set."""
+    side = -1 if x[k] < w.lower[k] else 1
+    violation = w.lower[k] - x[k] if side < 0 else x[k] - w.upper[k]
+    multipliers, rates = w.dual_step, w.coefficients
+    multipliers[k] = 0.0
+    while True:
+        squares = split_normal(w, k)
+        noise = 1e-13 * gather_coefficients(w, float(side))
+        length, leaving = violation / squares if squares > 0.0 else inf, -1
+        for j in range(w.total):
+            fall = w.side[j] * rates[j]
+            if fall > noise and w.lower[j] < w.upper[j]:
+                room = max(0.0, -w.side[j] * multipliers[j])
+                if room < length * fall:
+                    length, leaving = room / fall, j
+        if not length < inf:
+            w.marked[k] = 1  # unless proved, the violation is rounding error
+            return not _proves_infeasibility(w, k, side, noise, 500.0 * rounding_error(w, x))
+        add(multipliers, length, rates, w.total)
+        multipliers[k] -= side * length
+        if squares > 0.0:
+            add(x, -side * length, w.other_work, w.width)
+            violation -= length * squares
+        if leaving < 0:
+            hold_split(w, k, side, squares)
+            return True
+        release(w, leaving)
+
+
+@kernel
+def _sweep(w: State, x: Vector) -> bool:
+    fill(w.dual_step, 0.0, w.total)
+    for k in range(w.total):
+        w.marked[k] = 0
+    for _ in range(50 + 20 * w.total):
+        if w.stale:
+            rebuild(w)
+        _move_onto_working_set(w, x)
+        k = _most_violated(w, x)
+        if k < 0:
+            break
+        if not _satisfy(w, x, k):
+            return False
+    return True
+
+
+@kernel
+def project(w: State, x: Vector) -> int:
+    """Move x onto the working set and from there to a feasible point.
+
+    With only equalities held on entry, that is the nearest one. Returns SUCCESS, INFEASIBLE with
+    the proof in `coefficients`, or ILL_CONDITIONED.
+    """
+    for attempt in range(3):  # a repeat has fresh factors, and starts nearer
+        if _sweep(w, x):
+            clip(w, x)
+            apply_rows(w, x)
+            if satisfies_rows(w, x, 1e3):
+                return codes.SUCCESS
+        elif attempt:
+            return codes.INFEASIBLE
+        w.stale = 1
+    return codes.ILL_CONDITIONED

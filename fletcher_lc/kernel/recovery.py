@@ -1,0 +1,126 @@
+"""What to do when the iteration cannot go on as it is."""
+
+from math import inf
+
+from . import codes
+from .dense import assign, assign_sum
+from .evaluation import request, request_first
+from .interior import find_centre
+from .jit import kernel
+from .model import guess_gamma
+from .optimality import SHORTEST_MEASURE, has_converged, is_small_beside_f, kkt_error
+from .phase1 import project
+from .results import finish, finish_without_value
+from .scaling import rescale, shrink_oversized
+from .state import State
+from .step_control import measure_step, noise_in_f, reopen_box
+from .trial import project_trial
+from .working_set import rebuild, release_inactive
+
+RETRIES = 3
+LIMIT_OF_ROUNDING = 1e-6  # a KKT error that passes, whatever tol is, once no retry helps
+
+
+@kernel
+def move_inside(w: State) -> int:
+    """f or g is not finite at the first point: try deeper and deeper in the relative interior."""
+    if w.retries < RETRIES:
+        find_centre(w, 1e-3 * 30.0**w.retries)
+        w.retries += 1
+        moved = False
+        for i in range(w.n):
+            moved |= w.x[i] != w.centre[i]
+        assign(w.x, 1.0, w.centre, w.total)
+        release_inactive(w, w.x)
+        if project(w, w.x) == codes.SUCCESS and (moved or w.retries < RETRIES):
+            return request_first(w)
+    return finish_without_value(w, codes.NOT_FINITE)
+
+
+@kernel
+def diverges(w: State, growth: float) -> bool:
+    """Whether f is falling below zero while x has grown by `growth` where no bound stops it."""
+    if not w.f < min(w.first_f, 0.0):
+        return False
+    reach = 0.0
+    for i in range(w.n):
+        if (w.upper[i] if w.x[i] > 0.0 else -w.lower[i]) == inf:
+            reach = max(reach, abs(w.x[i] * w.scale[i]))
+    return reach > growth * w.first_size or (
+        reach > 0.0 and w.f < -1e100 * max(1.0, abs(w.first_f))
+    )
+
+
+@kernel
+def restart(w: State) -> None:
+    """Go on from x with a new guess for Γ, in units that suit the present sizes."""
+    release_inactive(w, w.x)
+    if not w.has_scale:
+        rescale(w)
+    rebuild(w)
+    guess_gamma(w)
+
+
+@kernel
+def _probe(w: State) -> int:
+    """Evaluate along `step`, just far enough to measure curvature."""
+    measure_step(w)
+    assign_sum(w.trial, w.x, min(SHORTEST_MEASURE, w.max_radius) / w.step_length, w.step, w.width)
+    release_inactive(w, w.x)
+    if not project_trial(w):
+        return codes.CONTINUE
+    w.stage, w.probing = codes.TRIAL_VALUE, 1
+    return request(w)
+
+
+@kernel
+def _probe_residual(w: State) -> int:
+    """Step against the part of the residual that fails the check, or all of it if none does."""
+    limit = w.tol if kkt_error(w) > w.tol else 0.0
+    for i in range(w.n):
+        failing = abs(w.residual[i]) > limit * w.allowance[i]
+        w.step[i] = -w.residual[i] * w.size[i] ** 2 if failing else 0.0
+    return _probe(w)
+
+
+@kernel
+def succeed(w: State) -> int:
+    """Stop at a KKT point, unless it is the untried start: that may as well be a maximum."""
+    if (
+        w.guessed
+        and w.nit == w.retries == 0
+        and w.n_curved + w.n_flat
+        and w.nfev < w.maxfev
+        and w.maxiter
+    ):
+        w.retries = 1
+        for i in range(w.n):  # irregular, so that no symmetry of f hides the descent
+            inwards = 1.0 if w.upper[i] - w.x[i] >= w.x[i] - w.lower[i] else -1.0
+            w.step[i] = inwards * w.size[i] * (1.0 + (0.618 * i) % 1.0)
+        return _probe(w)
+    return finish(w, codes.SUCCESS)
+
+
+@kernel
+def recover(w: State) -> int:
+    """The model offers no progress. Probe, restart and probe again before giving up."""
+    if has_converged(w, True) and not diverges(w, 1e10):
+        return succeed(w)
+    if diverges(w, 1e10) and not is_small_beside_f(w, 1e-3):
+        return finish(w, codes.UNBOUNDED)
+    if w.f < w.stall_f - 1e3 * noise_in_f(w):
+        w.retries = 0
+    w.stall_f = w.f
+    w.retries += 1
+    w.idle = 0
+    if w.retries > RETRIES:
+        passes = kkt_error(w) <= max(w.tol, LIMIT_OF_ROUNDING, 100.0 * w.precision)
+        return finish(w, codes.SUCCESS if passes else codes.STALLED)
+    if w.nit >= w.maxiter:
+        return finish(w, codes.MAX_ITERATIONS)
+    reopen_box(w)
+    if w.retries != 2 or w.exact_hessian or w.quadratic:
+        return _probe_residual(w)
+    shrink_oversized(w)
+    restart(w)
+    return codes.CONTINUE

@@ -1,0 +1,85 @@
+"""Writing results in the user's units."""
+
+from math import inf, nan
+
+from . import codes
+from .dense import fill, multiply
+from .jit import kernel
+from .optimality import kkt_error
+from .rows import apply_rows, rounding_error, user_index
+from .state import State
+from .views import Vector
+
+
+@kernel
+def _export_constraints(w: State, x: Vector) -> None:
+    """The multipliers in `coefficients`, the rows' values at x, and which limits x is on."""
+    near = 100.0 * rounding_error(w, x)
+    for k in range(w.total):
+        index = user_index(w, k)
+        if index >= 0:
+            multiplier, reach = w.coefficients[k], near if k >= w.width else 0.0
+            at_lower, at_upper = x[k] - w.lower[k] <= reach, w.upper[k] - x[k] <= reach
+            w.multipliers[index] = multiplier / w.scale[k]
+            if w.status == codes.INFEASIBLE or w.lower[k] == w.upper[k]:
+                at_lower, at_upper = multiplier > 0.0, multiplier < 0.0
+                at_lower |= not at_upper and w.status != codes.INFEASIBLE
+            w.active[index] = -1 if at_lower else 1 if at_upper else 0
+            if k >= w.width:
+                w.row_values[k - w.width] = x[k] * w.scale[k]
+                w.row_residuals[k - w.width] = (
+                    min(x[k] - w.lower[k], w.upper[k] - x[k]) * w.scale[k]
+                )
+
+
+@kernel
+def export_iterate(w: State) -> None:
+    w.optimality = kkt_error(w)
+    w.fun = w.f
+    multiply(w.point, w.x, w.scale, w.width)
+    for i in range(w.n):
+        w.gradient[i] = w.g[i] / w.scale[i]
+    _export_constraints(w, w.x)
+
+
+@kernel
+def finish(w: State, status: int) -> int:
+    """End a solve: with the checked point if it succeeded, and else with the best one."""
+    if w.best_f == inf:
+        return finish_without_value(w, status)
+    w.status, w.stage = status, codes.FINISHED
+    if status != codes.SUCCESS and w.best_f < w.f:
+        for i in range(w.n):
+            w.x[i] = w.best_x[i] / w.scale[i]
+            w.g[i] = w.best_g[i] * w.scale[i]
+        w.f = w.best_f
+        apply_rows(w, w.x)
+    export_iterate(w)
+    return codes.DONE
+
+
+@kernel
+def finish_without_value(w: State, status: int) -> int:
+    """End with no value of f. An infeasible problem keeps the start, and exports its proof."""
+    w.status, w.stage = status, codes.FINISHED
+    w.fun = w.optimality = nan
+    if status == codes.INFEASIBLE or status == codes.ILL_CONDITIONED:
+        for i in range(w.n):
+            w.x[i] = w.point[i] / w.scale[i]
+        apply_rows(w, w.x)
+    if status != codes.INFEASIBLE:
+        fill(w.coefficients, 0.0, w.total)
+    multiply(w.point, w.x, w.scale, w.width)
+    for i in range(w.n):
+        w.gradient[i] = nan
+    _export_constraints(w, w.x)
+    return codes.DONE
+
+
+@kernel
+def export_gamma(w: State) -> None:
+    n = w.n
+    for i in range(n):
+        for j in range(n):
+            entry = 0.5 * (w.gamma[i][j] + w.gamma[j][i])
+            w.square[i * n + j] = entry / (w.scale[i] * w.scale[j]) if entry != 0.0 else 0.0

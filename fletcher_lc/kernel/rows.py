@@ -1,0 +1,109 @@
+"""The constraints in scaled form: building them, multiplying by them, and judging feasibility."""
+
+from math import inf, sqrt
+
+from .dense import assign, dot, fill, largest, products
+from .jit import kernel
+from .state import State
+from .views import Vector, tail
+
+FEASIBLE = 1e-9  # the promised limit on a row's violation, relative to Σ|aᵢxᵢ|
+ROUNDING = 1e-14  # relative to the largest scaled variable
+
+
+@kernel
+def user_index(w: State, k: int) -> int:
+    """The position of constraint k among the user's n bounds and m rows, or -1 for padding."""
+    if k < w.width:
+        return k if k < w.n else -1
+    return k - w.width + w.n if k - w.width < w.m else -1
+
+
+@kernel
+def scale_limits(w: State) -> None:
+    fill(w.lower, -inf, w.total)
+    fill(w.upper, inf, w.total)
+    for index in range(w.constraints):
+        k = index if index < w.n else index - w.n + w.width
+        w.lower[k] = w.user_lower[index] / w.scale[k]
+        w.upper[k] = w.user_upper[index] / w.scale[k]
+
+
+@kernel
+def _compress_rows(w: State) -> bool:
+    """List the entries that are not zero, if they are few."""
+    count = 0
+    for j in range(w.m):
+        row = w.rows[j]
+        for i in range(w.n):
+            if row[i] != 0.0:
+                if count == w.max_sparse:
+                    return False
+                w.sparse_columns[count] = i
+                w.sparse_values[count] = row[i]
+                count += 1
+        w.sparse_ends[j] = count
+    return True
+
+
+@kernel
+def scale_rows(w: State) -> None:
+    """Express the rows in the scaled variables, each with unit length."""
+    for j in range(w.m):
+        row, given = w.rows[j], tail(w.user_rows, j * w.n)
+        for i in range(w.n):
+            row[i] = given[i] * w.scale[i]
+        length = largest(row, w.width)
+        if length > 0.0:
+            assign(row, 1.0 / length, row, w.width)  # so that the squares cannot overflow
+            rest = sqrt(dot(row, row, w.width))
+            assign(row, 1.0 / rest, row, w.width)
+            w.scale[w.width + j] = length * rest
+        else:
+            w.scale[w.width + j] = 1.0
+    w.is_sparse = _compress_rows(w)
+
+
+@kernel
+def apply_rows(w: State, v: Vector) -> None:
+    """Complete a vector [v, Av] from its first part."""
+    out = tail(v, w.width)
+    if not w.is_sparse:
+        products(out, w.rows, w.m, v)
+        return
+    columns, values, entry = w.sparse_columns, w.sparse_values, 0
+    for j in range(w.m):
+        value, end = 0.0, w.sparse_ends[j]
+        while entry < end:
+            value += values[entry] * v[columns[entry]]
+            entry += 1
+        out[j] = value
+
+
+@kernel
+def rounding_error(w: State, x: Vector) -> float:
+    """The error to expect in any constraint's value at x."""
+    return ROUNDING * max(1e-3, largest(x, w.width))
+
+
+@kernel
+def clip(w: State, x: Vector) -> None:
+    lower, upper = w.lower, w.upper
+    for i in range(w.n):
+        if x[i] < lower[i]:
+            x[i] = lower[i]
+        elif x[i] > upper[i]:
+            x[i] = upper[i]
+
+
+@kernel
+def satisfies_rows(w: State, x: Vector, roundings: float) -> bool:
+    floor = roundings * rounding_error(w, x)
+    for k in range(w.width, w.width + w.m):
+        if not w.lower[k] - floor <= x[k] <= w.upper[k] + floor:
+            row, terms = w.rows[k - w.width], 0.0
+            for i in range(w.n):
+                terms += abs(row[i] * x[i])
+            if not max(w.lower[k] - x[k], x[k] - w.upper[k]) <= FEASIBLE * terms:
+                return False
+    return True

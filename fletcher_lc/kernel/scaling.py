@@ -1,0 +1,154 @@
+"""The scale of the variables.
+
+`scale` sets the kernel's units. It holds powers of two, so that scaling loses no bit and bounds
+stay exact. `size` is each variable's recent magnitude in those units: it shapes the box and the
+tolerances, and never falls below `typical`. Magnitudes that differ by little are treated as equal,
+because such differences say more about the start than about the problem.
+"""
+
+from .dense import assign, fill, largest, largest_product, multiply
+from .exponents import exponent, power_of_two
+from .jit import kernel
+from .rows import apply_rows, scale_limits, scale_rows
+from .state import State
+from .views import tail
+
+ALIKE = 5  # binary orders of magnitude within which sizes count as equal
+SIZE_MEMORY = 0.6  # the share of a size that outlives an iteration
+RESCALE = 8  # binary orders by which a size may drift from its scale
+
+
+@kernel
+def _sizes_from_rows(w: State) -> None:
+    """Set `work` to the exponent at which each variable's terms match the others in its rows.
+
+    `other_work` holds the magnitudes of the start. Zero is the answer where nothing is known.
+    """
+    sums, counts, start = w.work, w.weights, w.other_work
+    fill(sums, 0.0, w.width)
+    fill(counts, 0.0, w.width)
+    for j in range(w.m):
+        row = tail(w.user_rows, j * w.n)
+        level, top = max(w.user_lower[w.n + j], -w.user_upper[w.n + j], 0.0), 0.0
+        for i in range(w.n):
+            level = max(level, abs(row[i]) * start[i])
+            top = max(top, abs(row[i]))
+        power = exponent(level if level > 0.0 else top)
+        for i in range(w.n):
+            if abs(row[i]) > 1e-13 * top:
+                sums[i] += power - exponent(row[i])
+                counts[i] += 1.0
+    for i in range(w.n):
+        sums[i] /= max(1.0, counts[i])
+
+
+@kernel
+def _guess_scale(w: State) -> None:
+    """Set `new_scale` from the start, the bounds and the rows."""
+    start, powers = w.other_work, w.work
+    for i in range(w.n):
+        start[i] = abs(min(max(w.point[i], w.user_lower[i]), w.user_upper[i]))
+    _sizes_from_rows(w)
+    mean = 0.0
+    for i in range(w.n):
+        # A start near zero may be no sign of a small variable, nor wide bounds of a large one.
+        power = powers[i] if abs(powers[i]) > ALIKE else 0.0
+        power = max(min(power, 0.0 if start[i] > 0.0 else 20.0), exponent(start[i]))
+        extent = max(w.user_upper[i] - w.user_lower[i], 1e-3 * start[i])
+        powers[i] = max(-300.0, min(power, exponent(extent) if extent > 0.0 else 0.0, 300.0))
+        mean += powers[i] / w.n
+    for i in range(w.n):
+        w.new_scale[i] = power_of_two(int(powers[i] if abs(powers[i] - mean) > ALIKE else mean))
+
+
+@kernel
+def choose_scale(w: State) -> None:
+    """Set the scale for a cold start, and bring the constraints to it."""
+    if not w.has_scale:
+        _guess_scale(w)
+    changed = False
+    for i in range(w.n):
+        if w.has_scale:
+            w.new_scale[i] = power_of_two(exponent(w.user_scale[i]))
+            w.size[i] = w.typical[i] = w.user_scale[i] / w.new_scale[i]
+        else:
+            w.size[i] = 1.0
+            w.typical[i] = min(1.0, max(1e-6, 1.0 / w.new_scale[i]))
+        changed |= w.scale[i] != w.new_scale[i]
+        w.scale[i] = w.new_scale[i]
+    if changed:
+        scale_rows(w)
+    scale_limits(w)
+
+
+@kernel
+def choose_uniform_scale(w: State) -> None:
+    """Give all variables one scale, as a user could, so that distances stay Euclidean."""
+    _guess_scale(w)
+    least = w.new_scale[0]
+    for i in range(w.n):
+        least = min(least, w.new_scale[i])
+    fill(w.user_scale, least, w.width)
+    w.has_scale = 1
+
+
+@kernel
+def track_sizes(w: State) -> None:
+    if not w.has_scale:
+        for i in range(w.n):
+            w.size[i] = max(abs(w.x[i]), w.typical[i], SIZE_MEMORY * w.size[i])
+
+
+@kernel
+def shrink_oversized(w: State) -> None:
+    """Lower the size of a variable whose typical change would move f far more than any other's."""
+    if w.has_scale:
+        return
+    effects = w.work
+    for i in range(w.n):
+        effects[i] = abs(w.g[i]) + w.sensitivity[i]
+    level = max(abs(w.f), largest_product(effects, w.x, w.width))
+    if largest_product(effects, w.typical, w.width) <= 2**ALIKE * level:
+        return
+    while level < 1e300:  # up to the median effect, in case f and x are zero by chance
+        above = below = 0
+        for i in range(w.n):
+            above += effects[i] * w.size[i] > level
+            below += 0.0 < effects[i] * w.size[i] <= level
+        if above <= below:
+            break
+        level = max(4.0 * level, 1e-30 * largest(effects, w.n))
+    for i in range(w.n):
+        if effects[i] * w.typical[i] > 2**ALIKE * level:
+            w.size[i] = w.typical[i] = max(level / effects[i], 1e-30)
+
+
+@kernel
+def sizes_have_drifted(w: State, orders: int) -> bool:
+    limit = power_of_two(orders)
+    for i in range(w.n):
+        if not 1.0 <= limit * w.size[i] <= limit * limit:
+            return True
+    return False
+
+
+@kernel
+def rescale(w: State) -> None:
+    """Change units so that every size is near 1. The factors must be rebuilt afterwards."""
+    ratio, inverse = w.work, w.other_work
+    fill(ratio, 1.0, w.width)
+    fill(inverse, 1.0, w.width)
+    for i in range(w.n):
+        ratio[i] = power_of_two(exponent(w.size[i]))
+        inverse[i] = 1.0 / ratio[i]
+    for v in (w.scale, w.g, w.sensitivity, w.gradient_noise):
+        multiply(v, v, ratio, w.width)
+    for v in (w.x, w.size, w.typical):
+        multiply(v, v, inverse, w.width)
+    for i in range(w.n):
+        multiply(w.gamma[i], w.gamma[i], ratio, w.width)
+        assign(w.gamma[i], ratio[i], w.gamma[i], w.width)
+    scale_rows(w)
+    scale_limits(w)
+    apply_rows(w, w.x)
+    w.n_stencil = -1

@@ -1,0 +1,49 @@
+"""Setting up a solve: the scale, the working set, and a first feasible point."""
+
+from math import inf
+
+from .dense import fill
+from .jit import kernel
+from .phase1 import hold_equalities, project
+from .rows import apply_rows, scale_limits, user_index
+from .scaling import choose_scale
+from .state import State
+from .working_set import clear, hold, release_inactive
+
+
+@kernel
+def _hold_guess(w: State) -> None:
+    for k in range(w.total):
+        index = user_index(w, k)
+        if index >= 0 and w.active[index] and not w.side[k]:
+            hold(w, k, w.active[index])
+
+
+@kernel
+def first_point(w: State) -> int:
+    """Set x to a feasible point near `point`, and return phase 1's status.
+
+    A cold start owes nothing to earlier solves. A warm one keeps the scale, Γ, and as much of the
+    working set as the start has reached.
+    """
+    w.ticket += 1
+    w.nfev = w.njev = w.nit = 0
+    w.retries = w.idle = w.undershoots = w.central = w.sampling = w.probing = 0
+    w.best_f = w.f = inf
+    for v in (w.g, w.sensitivity, w.gradient_noise):
+        fill(v, 0.0, w.width)
+    if w.warm:
+        scale_limits(w)
+    else:
+        w.can_warm = 0
+        choose_scale(w)
+        clear(w)
+        hold_equalities(w)
+        if w.has_guess:
+            _hold_guess(w)
+    for i in range(w.n):
+        w.x[i] = w.point[i] / w.scale[i]
+    if w.warm:
+        apply_rows(w, w.x)
+        release_inactive(w, w.x)
+    return project(w, w.x)

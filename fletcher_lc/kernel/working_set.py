@@ -1,0 +1,194 @@
+"""The working set: the independent constraints that are held at a limit.
+
+A bound is held by fixing its variable. The held rows N (`normals`) have a pseudo-inverse P
+(`duals`) over the free variables: PNᵀ = I there. Pg gives the multipliers, and Pᵀr the shortest
+move that changes the rows by r. Phase 1, the LP and the QP all pivot through `hold` and `release`.
+"""
+
+from math import sqrt
+
+from .dense import add_combination, add_outer, assign, dot, fill, multiply, products
+from .directions import add_flat, restrict
+from .jit import kernel
+from .rows import apply_rows, clip, rounding_error
+from .state import State
+from .views import Vector
+
+DEPENDENT = 1e-12  # the distance of a unit normal from the working set's span
+LONG_DUAL = 1e4  # cancelling a longer row of P costs the others too many digits
+
+
+@kernel
+def clear(w: State) -> None:
+    for k in range(w.total):
+        w.side[k] = 0
+    w.n_active = w.n_curved = w.n_flat = w.pivots = w.stale = 0
+    for i in range(w.n):
+        w.free[i] = 1.0
+    _span_free_variables(w)
+
+
+@kernel
+def _span_free_variables(w: State) -> None:
+    for i in range(w.n):
+        if w.side[i] == 0:
+            row = w.flat[w.n_flat]
+            fill(row, 0.0, w.width)
+            row[i] = 1.0
+            w.n_flat += 1
+
+
+@kernel
+def split(w: State, v: Vector) -> None:
+    """v = Nᵀ·row_weights + remainder, with the remainder least on the free variables."""
+    products(w.row_weights, w.duals, w.n_active, v)
+    assign(w.remainder, 1.0, v, w.width)
+    add_combination(w.remainder, -1.0, w.row_weights, w.normals, w.n_active)
+
+
+@kernel
+def refine_split(w: State) -> None:
+    """Split the remainder again, which recovers the digits that cancellation took."""
+    products(w.weights, w.duals, w.n_active, w.remainder)
+    add_combination(w.remainder, -1.0, w.weights, w.normals, w.n_active)
+    for j in range(w.n_active):
+        w.row_weights[j] += w.weights[j]
+
+
+@kernel
+def split_normal(w: State, k: int) -> float:
+    """Split the normal of constraint k, with the free part z of the remainder in `other_work`.
+
+    Returns |z|², or zero if the constraint depends on the working set.
+    """
+    z = w.other_work
+    if k < w.width:
+        fill(z, 0.0, w.width)
+        z[k] = 1.0
+        split(w, z)
+    else:
+        split(w, w.rows[k - w.width])
+    multiply(z, w.remainder, w.free, w.width)
+    squares = dot(z, z, w.width)
+    if squares > 0.1 and w.n_curved + w.n_flat:
+        return squares
+    refine_split(w)
+    multiply(z, w.remainder, w.free, w.width)
+    squares, terms = dot(z, z, w.width), 1.0
+    for j in range(w.n_active):
+        terms += w.row_weights[j] ** 2
+    return squares if squares > DEPENDENT**2 * terms and w.n_curved + w.n_flat else 0.0
+
+
+@kernel
+def hold_split(w: State, k: int, side: int, squares: float) -> None:
+    """Hold constraint k, straight after `squares = split_normal(w, k)`."""
+    z, count = w.other_work, w.n_active
+    add_outer(w.duals, count, -1.0 / squares, w.row_weights, z)
+    if k < w.width:
+        w.free[k] = 0.0
+        for j in range(count):
+            w.duals[j][k] = 0.0
+    else:
+        assign(w.duals[count], 1.0 / squares, z, w.width)
+        assign(w.normals[count], 1.0, w.rows[k - w.width], w.width)
+        w.active_rows[count] = k
+        w.n_active += 1
+    w.side[k] = side
+    w.pivots += 1
+    restrict(w, k)
+
+
+@kernel
+def hold(w: State, k: int, side: int) -> bool:
+    """Hold constraint k at one side, unless it depends on the working set."""
+    squares = split_normal(w, k)
+    if squares > 0.0:
+        hold_split(w, k, side, squares)
+    return squares > 0.0
+
+
+@kernel
+def release(w: State, k: int) -> None:
+    """Let go of constraint k. The edge that leaves it alone becomes the last flat direction."""
+    edge = w.other_work
+    if k < w.width:
+        for j in range(w.n_active):
+            w.weights[j] = w.normals[j][k]
+        fill(edge, 0.0, w.width)
+        add_combination(edge, -1.0, w.weights, w.duals, w.n_active)
+        edge[k] = 1.0
+        w.free[k] = 1.0
+    else:
+        place, last = 0, w.n_active - 1
+        while w.active_rows[place] != k:
+            place += 1
+        assign(edge, 1.0, w.duals[place], w.width)
+        assign(w.duals[place], 1.0, w.duals[last], w.width)
+        assign(w.normals[place], 1.0, w.normals[last], w.width)
+        w.active_rows[place] = w.active_rows[last]
+        w.n_active = last
+    squares = dot(edge, edge, w.width)
+    products(w.weights, w.duals, w.n_active, edge)
+    add_outer(w.duals, w.n_active, -1.0 / squares, w.weights, edge)
+    add_flat(w, edge)
+    w.side[k] = 0
+    w.pivots += 1
+    if not sqrt(squares) < LONG_DUAL:
+        w.stale = 1
+
+
+@kernel
+def rebuild(w: State) -> None:
+    """Factorise from scratch what `side` holds. All directions end flat and orthonormal."""
+    w.n_active = w.n_curved = w.n_flat = 0
+    for i in range(w.n):
+        w.free[i] = 0.0 if w.side[i] else 1.0
+    _span_free_variables(w)
+    for k in range(w.width, w.total):
+        if w.side[k] and not hold(w, k, w.side[k]):
+            w.side[k] = 0
+    w.pivots = w.stale = 0
+
+
+@kernel
+def slack(w: State, x: Vector, k: int) -> float:
+    """How far x is inside the limit at which constraint k is held."""
+    return x[k] - w.lower[k] if w.side[k] < 0 else w.upper[k] - x[k]
+
+
+@kernel
+def release_inactive(w: State, x: Vector) -> None:
+    """Release what is not at its limit at x, such as the sides of the last box."""
+    near = 100.0 * rounding_error(w, x)
+    for k in range(w.total):
+        if w.side[k] and slack(w, x, k) > near:
+            release(w, k)
+
+
+@kernel
+def correct_rows(w: State, x: Vector) -> None:
+    """Compute Ax, first moving x back onto the held rows if it has left them."""
+    apply_rows(w, x)
+    near = 0.1 * rounding_error(w, x)
+    for _ in range(3):
+        worst = 0.0
+        for j in range(w.n_active):
+            k = w.active_rows[j]
+            w.weights[j] = w.side[k] * slack(w, x, k)
+            worst = max(worst, abs(w.weights[j]))
+        if worst <= near:
+            return
+        add_combination(x, 1.0, w.weights, w.duals, w.n_active)
+        apply_rows(w, x)
+
+
+@kernel
+def settle(w: State, x: Vector) -> None:
+    """Finish a point: on the held rows, exactly within the bounds, and with Ax computed."""
+    correct_rows(w, x)
+    for i in range(w.n):
+        if not w.lower[i] <= x[i] <= w.upper[i]:
+            clip(w, x)
+            apply_rows(w, x)
+            return
