@@ -1,0 +1,206 @@
+"""Reading the user's arguments, in Python and in compiled code. Each error names its argument."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.core.errors import TypingError
+from numba.core.imputils import impl_ret_borrowed
+from numba.extending import overload
+
+from ._buffer import check_size, twin
+from .kernel import codes
+from .kernel.views import Vector
+
+_ABSENT = (types.NoneType, types.Omitted)
+_SEQUENCES = (types.List, types.ListType, types.UniTuple)
+_UPDATE_NAMES = tuple(codes.UPDATES)
+_BAD_UPDATE = "update must be one of " + ", ".join(map(repr, _UPDATE_NAMES))
+
+
+def as_floats(value: Any, name: str, missing: float | None = None) -> Vector:
+    """A float64 array, which may be the user's own. With `missing`, entries may be None."""
+    try:
+        array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+        if array.dtype == object and missing is not None:
+            array = np.where(np.equal(array, np.array(None)), missing, array)
+        if array.dtype.kind not in "fiubO":
+            raise TypeError(f"got {array.dtype}")
+        return array.astype(float, copy=False)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a regular array of real numbers ({error})") from None
+
+
+def as_vector(value: Any, name: str, missing: float) -> Any:
+    """None, one number for all entries, or a vector."""
+    if value is None:
+        return None
+    array = as_floats(value, name, missing)
+    if array.ndim > 1:
+        raise ValueError(f"{name} must be one-dimensional, not of shape {array.shape}")
+    return array
+
+
+def as_matrix(value: Any, name: str) -> Any:
+    """None, or a matrix. A vector counts as one row."""
+    if value is None:
+        return None
+    if len(getattr(value, "shape", ())) == 2:
+        check_size(value.shape[1], value.shape[0])  # before a sparse matrix is expanded
+    array = as_floats(value, name)
+    if array.ndim > 2:
+        raise ValueError(f"{name} must be two-dimensional, not of shape {array.shape}")
+    return array if array.ndim == 2 else array.reshape(min(1, array.size), array.size)
+
+
+def _dimensions(value: types.Type) -> int | None:
+    if isinstance(value, types.Array):
+        return int(value.ndim) if _dimensions(value.dtype) == 0 else None
+    if isinstance(value, _SEQUENCES):
+        inner = _dimensions(value.dtype)
+        return None if inner is None else inner + 1
+    return 0 if isinstance(value, types.Integer | types.Float | types.Boolean) else None
+
+
+def _unchanged(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    return impl_ret_borrowed(context, builder, sig.return_type, args[0])
+
+
+@twin(as_vector)
+def _as_vector(typing_context: Any, value: Any, name: Any, missing: Any) -> Any:
+    if not isinstance(value, _ABSENT) and _dimensions(value) not in (0, 1):
+        raise TypingError(
+            f"{name.literal_value} must be a real vector, a number or None, not {value}"
+        )
+    return value(value, name, missing), _unchanged
+
+
+@twin(as_matrix)
+def _as_matrix(typing_context: Any, value: Any, name: Any) -> Any:
+    if not isinstance(value, _ABSENT) and _dimensions(value) != 2:
+        raise TypingError(f"{name.literal_value} must be a real matrix or None, not {value}")
+    return value(value, name), _unchanged
+
+
+def extent(value: Any, axis: int) -> int:
+    """The length of a vector or matrix along an axis; 0 for None or a number."""
+    return int(value.shape[axis]) if value is not None and value.ndim else 0
+
+
+@overload(extent)
+def _extent(value: Any, axis: Any) -> Any:
+    if not _dimensions(value):
+        return lambda value, axis: 0
+    if isinstance(value, types.Array):
+        return lambda value, axis: value.shape[axis]
+    if _dimensions(value) == 1:
+        return lambda value, axis: len(value)
+    return lambda value, axis: len(value[0]) if axis and len(value) else len(value)
+
+
+def put_vector(out: Vector, start: int, size: int, value: Any) -> bool:
+    """Copy what `as_vector` gave, if anything, to out[start:][:size]. False if the length is wrong."""
+    if value is None:
+        return True
+    fits = value.ndim == 0 or len(value) == size
+    if fits:
+        out[start : start + size] = value
+    return bool(fits)
+
+
+@overload(put_vector)
+def _put_vector(out: Any, start: Any, size: Any, value: Any) -> Any:
+    def fill(out: Any, start: Any, size: Any, value: Any) -> Any:
+        for i in range(size):
+            out[start + i] = value
+        return True
+
+    def copy(out: Any, start: Any, size: Any, value: Any) -> Any:
+        if len(value) != size:
+            return False
+        for i in range(size):
+            out[start + i] = value[i]
+        return True
+
+    if isinstance(value, _ABSENT):
+        return lambda out, start, size, value: True
+    return copy if _dimensions(value) else fill
+
+
+def put_matrix(out: Vector, rows: int, columns: int, value: Any) -> bool:
+    """Copy what `as_matrix` gave, if anything, row by row. False if the shape is wrong."""
+    if value is None or rows == len(value) == 0:
+        return True
+    fits = value.shape == (rows, columns)
+    if fits:
+        out.reshape(rows, columns)[:] = value
+    return bool(fits)
+
+
+@overload(put_matrix)
+def _put_matrix(out: Any, rows: Any, columns: Any, value: Any) -> Any:
+    def copy(out: Any, rows: Any, columns: Any, value: Any) -> Any:
+        if len(value) != rows:
+            return False
+        for j in range(rows):
+            row = value[j]
+            if len(row) != columns:
+                return False
+            for i in range(columns):
+                out[j * columns + i] = row[i]
+        return True
+
+    return (lambda out, rows, columns, value: True) if isinstance(value, _ABSENT) else copy
+
+
+def number(value: Any, name: str, default: float) -> Any:
+    """A real number, or the default for None. With an integer default it becomes an integer."""
+    if value is None:
+        return default
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if not isinstance(value, Real) or (isinstance(default, Integral) and value != value):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    return int(max(-1, min(float(value), 2**62))) if isinstance(default, Integral) else float(value)
+
+
+@twin(number)
+def _number(typing_context: Any, value: Any, name: Any, default: Any) -> Any:
+    absent = isinstance(value, _ABSENT)
+    if not absent and _dimensions(value) != 0:
+        raise TypingError(f"{name.literal_value} must be a number, not {value}")
+    result = types.unliteral(default)
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        return args[2] if absent else context.cast(builder, args[0], value, result)
+
+    return result(value, name, result), emit
+
+
+def update_code(name: Any) -> int:
+    if name is not None and name not in _UPDATE_NAMES:
+        raise ValueError(f"{_BAD_UPDATE}, not {name!r}")
+    return codes.UPDATES[name or "hybrid"]
+
+
+@overload(update_code, prefer_literal=True)
+def _update_code(name: Any) -> Any:
+    def look_up(name: Any) -> Any:
+        for code in range(len(_UPDATE_NAMES)):
+            if name == _UPDATE_NAMES[code]:
+                return code
+        raise ValueError(_BAD_UPDATE)
+
+    known = "hybrid" if isinstance(name, _ABSENT) else getattr(name, "literal_value", None)
+    code = codes.UPDATES.get(known or "")
+    return look_up if code is None else lambda name: code
+
+
+def as_tuple(args: Any) -> tuple[Any, ...]:
+    return args if isinstance(args, tuple) else (args,)
+
+
+@overload(as_tuple)
+def _as_tuple(args: Any) -> Any:
+    return (lambda args: args) if isinstance(args, types.BaseTuple) else (lambda args: (args,))

@@ -1,0 +1,179 @@
+"""Bounds and constraints in SciPy's forms, gathered into limits and one matrix.
+
+SciPy's classes are recognised by their attributes, so SciPy need not be installed.
+"""
+
+from collections.abc import Iterable, Mapping
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._arguments import as_floats, as_matrix, as_tuple
+from ._buffer import check_size
+from ._linearise import LinearFunction
+from .kernel.codes import NO_LIMIT
+from .kernel.views import Matrix, Vector
+
+
+class Block(NamedTuple):
+    """lower <= matrix @ x <= upper, from one of the user's constraints."""
+
+    name: str
+    matrix: Matrix
+    lower: Vector
+    upper: Vector
+    function: LinearFunction | None = None
+
+
+def _limits(lower: Any, upper: Any, size: int, name: str, entry: str) -> tuple[Vector, Vector]:
+    limits = np.empty((2, size))
+    for out, value, missing in ((limits[0], lower, -inf), (limits[1], upper, inf)):
+        array = as_floats(value, name, missing)
+        if array.size not in (1, size):
+            raise ValueError(
+                f"{name} must have limits for each {entry}: got {array.size}, not {size}"
+            )
+        out[:] = array.reshape(-1)
+    low, high = limits
+    valid = (low <= high) & (low < NO_LIMIT) & (high > -NO_LIMIT)
+    if not valid.all():
+        k = int(np.argmin(valid))
+        fault = (
+            "a lower limit above its upper limit"
+            if low[k] > high[k]
+            else "a NaN or impossible limit"
+        )
+        raise ValueError(f"{name}: {entry} {k} has {fault}: [{low[k]}, {high[k]}]")
+    return low, high
+
+
+def read_bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        return _limits(bounds.lb, bounds.ub, n, "bounds", "variable")
+    try:
+        pairs = (
+            []
+            if bounds is None
+            else list(np.asarray(bounds) if hasattr(bounds, "__array__") else bounds)
+        )
+        lower, upper = zip(*pairs, strict=True) if pairs else (None, None)
+    except (TypeError, ValueError):
+        raise ValueError(
+            "bounds must be a Bounds object or a sequence of (lower, upper) pairs"
+        ) from None
+    if pairs:  # a limit may be an array of one element
+        lower, upper = (
+            [v.item() if isinstance(v, np.ndarray) and v.size == 1 else v for v in side]
+            for side in (lower, upper)
+        )
+    return _limits(lower, upper, n, "bounds", "variable")
+
+
+def _matrix_block(name: str, A: Any, lower: Any, upper: Any, n: int, limit_name: str = "") -> Block:
+    matrix = as_matrix(A, name)
+    if len(matrix) and matrix.shape[1] != n:
+        raise ValueError(
+            f"{name} must have a column for each variable: got {matrix.shape[1]}, not {n}"
+        )
+    if not np.isfinite(matrix).all():
+        raise ValueError(f"{name} must be finite, with no NaN")
+    return Block(
+        name, matrix.reshape(-1, n), *_limits(lower, upper, len(matrix), limit_name or name, "row")
+    )
+
+
+def _function_block(
+    name: str, fun: Any, jac: Any, lower: Any, upper: Any, start: tuple[Vector, ...]
+) -> Block:
+    function = LinearFunction(name, fun, jac, *start)
+    low, high = _limits(lower, upper, len(function.offset), name, "row")
+    with np.errstate(invalid="ignore"):
+        low, high = (np.where(np.abs(v) < NO_LIMIT, v - function.offset, v) for v in (low, high))
+    return Block(name, function.matrix, *_limits(low, high, len(low), name, "row"), function)
+
+
+def _dict_block(name: str, constraint: Mapping[str, Any], start: tuple[Vector, ...]) -> Block:
+    kind, fun, jac = (constraint.get(key) for key in ("type", "fun", "jac"))
+    if not isinstance(kind, str) or kind.lower() not in ("eq", "ineq"):
+        raise ValueError(f"{name} must have the type 'eq' or 'ineq', not {kind!r}")
+    if not callable(fun):
+        raise ValueError(f"{name} must have a function under 'fun'")
+    args = constraint.get("args", ())
+    args = tuple(args) if isinstance(args, list) else as_tuple(args)
+    bound_jac = (lambda x: jac(x, *args)) if callable(jac) else None
+    upper = 0.0 if kind.lower() == "eq" else inf
+    return _function_block(name, lambda x: fun(x, *args), bound_jac, 0.0, upper, start)
+
+
+def read_constraints(constraints: Any, x0: Vector, lower: Vector, upper: Vector) -> list[Block]:
+    if constraints is None:
+        return []
+    several = isinstance(constraints, Iterable) and not isinstance(constraints, Mapping | str)
+    blocks, start = [], (x0, lower, upper)
+    for position, constraint in enumerate(constraints if several else [constraints]):
+        name = f"constraints[{position}]"
+        if hasattr(constraint, "A") and hasattr(constraint, "lb"):
+            blocks.append(_matrix_block(name, constraint.A, constraint.lb, constraint.ub, len(x0)))
+        elif isinstance(constraint, Mapping):
+            blocks.append(_dict_block(name, constraint, start))
+        elif hasattr(constraint, "fun") and hasattr(constraint, "lb"):
+            jac = getattr(constraint, "jac", None)
+            blocks.append(
+                _function_block(name, constraint.fun, jac, constraint.lb, constraint.ub, start)
+            )
+        else:
+            raise TypeError(f"{name} must be a dict, a LinearConstraint or a NonlinearConstraint")
+    return blocks
+
+
+def read_matrices(A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, n: int) -> list[Block]:
+    blocks = []
+    for kind, A, lower, upper in (("ub", A_ub, None, b_ub), ("eq", A_eq, b_eq, b_eq)):
+        if (A is None) != (upper is None):
+            raise ValueError(f"A_{kind} and b_{kind} must be given together")
+        if A is not None:
+            blocks.append(_matrix_block(f"A_{kind}", A, lower, upper, n, f"b_{kind}"))
+    return blocks
+
+
+def stack(blocks: list[Block], n: int) -> tuple[Any, Any, Any]:
+    """A, A_lower and A_upper."""
+    if len(blocks) < 2:
+        return (
+            (blocks[0].matrix, blocks[0].lower, blocks[0].upper) if blocks else (None, None, None)
+        )
+    check_size(n, sum(len(block.matrix) for block in blocks))
+    _, matrices, lowers, uppers, _ = zip(*blocks, strict=True)
+    return np.concatenate(matrices), np.concatenate(lowers), np.concatenate(uppers)
+
+
+def row_names(blocks: list[Block]) -> list[str]:
+    return [
+        f"{block.name} row {row}" if len(block.matrix) > 1 else block.name
+        for block in blocks
+        for row in range(len(block.matrix))
+    ]
+
+
+def slsqp_multipliers(blocks: list[Block], multipliers: Vector) -> Vector:
+    """The rows' multipliers as SLSQP lists them: equalities, then inequalities in the form c(x) >= 0.
+
+    A constraint's lower limits come before its upper ones. If it has equalities too, SciPy moves
+    its inequalities behind those of all other constraints.
+    """
+    equalities: list[Vector] = []
+    inequalities: list[Vector] = []
+    moved: list[Vector] = []
+    first = 0
+    for block in blocks:
+        own = multipliers[first : first + len(block.matrix)]
+        first += len(own)
+        equal = block.lower == block.upper
+        equalities.append(own[equal])
+        if len(equalities[-1]) < len(own):
+            below, above = own[~equal & (block.lower > -inf)], own[~equal & (block.upper < inf)]
+            (moved if len(equalities[-1]) else inequalities).append(
+                np.maximum(np.concatenate([below, -above]), 0.0)
+            )
+    return np.concatenate([np.empty(0), *equalities, *inequalities, *moved])

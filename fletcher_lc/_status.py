@@ -1,0 +1,69 @@
+"""How a solve can end, and how input can be refused, in words."""
+
+from enum import IntEnum
+
+from .kernel import codes
+
+
+class Status(IntEnum):
+    """The outcome of a solve. Outcomes that SLSQP also has carry SLSQP's numbers."""
+
+    SUCCESS = codes.SUCCESS
+    INFEASIBLE = codes.INFEASIBLE
+    ILL_CONDITIONED = codes.ILL_CONDITIONED
+    STALLED = codes.STALLED
+    MAX_ITERATIONS = codes.MAX_ITERATIONS
+    MAX_EVALUATIONS = codes.MAX_EVALUATIONS
+    UNBOUNDED = codes.UNBOUNDED
+    NOT_FINITE = codes.NOT_FINITE
+    STOPPED = codes.STOPPED
+
+    @property
+    def message(self) -> str:
+        """What happened, and what to try."""
+        return MESSAGES[self]
+
+
+MESSAGES = {
+    codes.SUCCESS: "Optimization terminated successfully",
+    codes.INFEASIBLE: (
+        "The problem is infeasible: the constraints marked active conflict, "
+        "as their multipliers prove. Relax one of them."
+    ),
+    codes.ILL_CONDITIONED: (
+        "The constraints are too ill-conditioned to find a feasible point or rule one out. "
+        "Remove nearly dependent rows, or start nearer to the feasible set."
+    ),
+    codes.STALLED: (
+        "Stalled at a point that fails the optimality check; x is the best found. "
+        "Try check_gradient, as the gradient may be wrong. If f is noisy or not smooth, raise tol."
+    ),
+    codes.MAX_ITERATIONS: "Iteration limit reached; x is the best found. Raise maxiter to go on.",
+    codes.MAX_EVALUATIONS: "Evaluation limit reached; x is the best found. Raise maxfev to go on.",
+    codes.UNBOUNDED: (
+        "The problem appears unbounded: f keeps falling as x grows. "
+        "Check the sign of f, and look for a missing constraint."
+    ),
+    codes.NOT_FINITE: (
+        "f or its gradient is not finite at the first feasible point, nor further inside. "
+        "Check the objective, or start where it is defined."
+    ),
+    codes.STOPPED: "`callback` raised `StopIteration`.",
+}
+
+REFUSALS = {
+    codes.BAD_BOUND: "bounds: lower and upper must not be NaN, nor lower +inf or upper -inf",
+    codes.BAD_ROW_LIMIT: "constraints: A_lower and A_upper must not be NaN, nor A_lower +inf or A_upper -inf",
+    codes.CROSSED_BOUNDS: "bounds: lower must not exceed upper",
+    codes.CROSSED_ROW_LIMITS: "constraints: A_lower must not exceed A_upper",
+    codes.BAD_MATRIX: "constraints: A must be finite, with no NaN",
+    codes.BAD_SCALE: "scale must be positive and finite",
+    codes.BAD_GAMMA: "gamma must be finite and symmetric",
+    codes.BAD_RADIUS: "radius and max_radius must be positive, and radius finite",
+    codes.BAD_START: "the start x must be finite, with no NaN",
+    codes.BAD_TOL: "tol must be finite and not negative",
+    codes.BAD_BUDGET: "maxiter must not be negative, and maxfev must be at least 1",
+    codes.NOTHING_TO_WARM: "warm=True needs an earlier solve with this workspace that evaluated f",
+    codes.BAD_QUADRATIC: "H and c must be finite, with no NaN",
+}
+KERNEL_FAILED = "the kernel could not be loaded, or failed a bounds check"
