@@ -88,7 +88,7 @@ def extent(value: Any, axis: int) -> int:
     return int(value.shape[axis]) if value is not None and value.ndim else 0
 
 
-@overload(extent)
+@overload(extent, strict=False)
 def _extent(value: Any, axis: Any) -> Any:
     if not _dimensions(value):
         return lambda value, axis: 0
@@ -109,7 +109,7 @@ def put_vector(out: Vector, start: int, size: int, value: Any) -> bool:
     return bool(fits)
 
 
-@overload(put_vector)
+@overload(put_vector, strict=False)
 def _put_vector(out: Any, start: Any, size: Any, value: Any) -> Any:
     def fill(out: Any, start: Any, size: Any, value: Any) -> Any:
         for i in range(size):
@@ -138,7 +138,7 @@ def put_matrix(out: Vector, rows: int, columns: int, value: Any) -> bool:
     return bool(fits)
 
 
-@overload(put_matrix)
+@overload(put_matrix, strict=False)
 def _put_matrix(out: Any, rows: Any, columns: Any, value: Any) -> Any:
     def copy(out: Any, rows: Any, columns: Any, value: Any) -> Any:
         if len(value) != rows:
@@ -184,7 +184,7 @@ def update_code(name: Any) -> int:
     return codes.UPDATES[name or "hybrid"]
 
 
-@overload(update_code, prefer_literal=True)
+@overload(update_code, strict=False, prefer_literal=True)
 def _update_code(name: Any) -> Any:
     def look_up(name: Any) -> Any:
         for code in range(len(_UPDATE_NAMES)):
@@ -201,6 +201,6 @@ def as_tuple(args: Any) -> tuple[Any, ...]:
     return args if isinstance(args, tuple) else (args,)
 
 
-@overload(as_tuple)
+@overload(as_tuple, strict=False)
 def _as_tuple(args: Any) -> Any:
     return (lambda args: args) if isinstance(args, types.BaseTuple) else (lambda args: (args,))

@@ -187,7 +187,7 @@ def zeros(length: int) -> Vector:
     return padded[start : start + length]
 
 
-@overload(zeros)
+@overload(zeros, strict=False)
 def _zeros(length: Any) -> Any:
     def implementation(length: Any) -> Any:
         buffer = np.empty(length)
