@@ -1,18 +1,7 @@
 """Dense primitives. Lengths are rounded up to whole lanes; the layout pads every buffer to suit."""
 
 from .jit import kernel
-from .lanes import (
-    LANES,
-    highest,
-    larger_magnitude,
-    load,
-    multiply_add,
-    splat,
-    store,
-    times,
-    total,
-    totals,
-)
+from .lanes import LANES, highest, if_above, larger, load, magnitude, positions, splat, store, total, totals
 from .views import Matrix, Vector, width_of
 
 
@@ -26,28 +15,28 @@ def fill(out: Vector, value: float, size: int) -> None:
 def assign(out: Vector, factor: float, v: Vector, size: int) -> None:
     """out = factor·v"""
     for i in range(0, size, LANES):
-        store(out, i, times(splat(factor), load(v, i)))
+        store(out, i, factor * load(v, i))
 
 
 @kernel
 def add(out: Vector, factor: float, v: Vector, size: int) -> None:
     """out += factor·v"""
     for i in range(0, size, LANES):
-        store(out, i, multiply_add(splat(factor), load(v, i), load(out, i)))
+        store(out, i, load(out, i) + factor * load(v, i))
 
 
 @kernel
 def assign_sum(out: Vector, u: Vector, factor: float, v: Vector, size: int) -> None:
     """out = u + factor·v"""
     for i in range(0, size, LANES):
-        store(out, i, multiply_add(splat(factor), load(v, i), load(u, i)))
+        store(out, i, load(u, i) + factor * load(v, i))
 
 
 @kernel
 def multiply(out: Vector, u: Vector, v: Vector, size: int) -> None:
     """out = u·v, element by element"""
     for i in range(0, size, LANES):
-        store(out, i, times(load(u, i), load(v, i)))
+        store(out, i, load(u, i) * load(v, i))
 
 
 @kernel
@@ -62,7 +51,7 @@ def swap(u: Vector, v: Vector, size: int) -> None:
 def dot(u: Vector, v: Vector, size: int) -> float:
     partial = splat(0.0)
     for i in range(0, size, LANES):
-        partial = multiply_add(load(u, i), load(v, i), partial)
+        partial = partial + load(u, i) * load(v, i)
     return total(partial)
 
 
@@ -71,7 +60,7 @@ def largest(v: Vector, size: int) -> float:
     """max |vᵢ|"""
     partial = splat(0.0)
     for i in range(0, size, LANES):
-        partial = larger_magnitude(load(v, i), partial)
+        partial = larger(magnitude(load(v, i)), partial)
     return highest(partial)
 
 
@@ -80,23 +69,51 @@ def largest_product(u: Vector, v: Vector, size: int) -> float:
     """max |uᵢvᵢ|"""
     partial = splat(0.0)
     for i in range(0, size, LANES):
-        partial = larger_magnitude(times(load(u, i), load(v, i)), partial)
+        partial = larger(magnitude(load(u, i) * load(v, i)), partial)
     return highest(partial)
 
 
 @kernel
+def absolute_dot(u: Vector, v: Vector, size: int) -> float:
+    """Σ|uᵢvᵢ|"""
+    partial = splat(0.0)
+    for i in range(0, size, LANES):
+        partial = partial + magnitude(load(u, i) * load(v, i))
+    return total(partial)
+
+
+@kernel
+def is_finite(v: Vector, size: int) -> bool:
+    partial = splat(0.0)
+    for i in range(0, size, LANES):
+        partial = partial + 0.0 * load(v, i)
+    return total(partial) == 0.0
+
+
+@kernel
+def index_of_highest(v: Vector, size: int) -> int:
+    """The position of the largest entry, or -1 if none is positive."""
+    best, where = splat(0.0), splat(-1.0)
+    for i in range(0, size, LANES):
+        where = if_above(load(v, i), best, positions(i), where)
+        best = larger(load(v, i), best)
+    return int(highest(if_above(splat(highest(best)), best, splat(-1.0), where)))
+
+
+@kernel
 def products(out: Vector, matrix: Matrix, count: int, v: Vector) -> None:
-    """outₖ = matrix[k]·v for k < count. The rest of the last four outputs is overwritten too."""
+    """outₖ = matrix[k]·v for k < count, and zero up to the end of the last lanes."""
     for k in range(0, count, LANES):
         a, b, c, d = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
         sum_a = sum_b = sum_c = sum_d = splat(0.0)
         for i in range(0, width_of(matrix), LANES):
             part = load(v, i)
-            sum_a = multiply_add(load(a, i), part, sum_a)
-            sum_b = multiply_add(load(b, i), part, sum_b)
-            sum_c = multiply_add(load(c, i), part, sum_c)
-            sum_d = multiply_add(load(d, i), part, sum_d)
-        store(out, k, totals(sum_a, sum_b, sum_c, sum_d))
+            sum_a = sum_a + load(a, i) * part
+            sum_b = sum_b + load(b, i) * part
+            sum_c = sum_c + load(c, i) * part
+            sum_d = sum_d + load(d, i) * part
+        sums = totals(sum_a, sum_b, sum_c, sum_d)
+        store(out, k, if_above(splat(count), positions(k), sums, splat(0.0)))
 
 
 @kernel
@@ -107,12 +124,11 @@ def add_combination(
     whole = count & -LANES
     for k in range(0, whole, LANES):
         a, b, c, d = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
-        of_a, of_b = splat(factor * weights[k]), splat(factor * weights[k + 1])
-        of_c, of_d = splat(factor * weights[k + 2]), splat(factor * weights[k + 3])
+        of_a, of_b = factor * weights[k], factor * weights[k + 1]
+        of_c, of_d = factor * weights[k + 2], factor * weights[k + 3]
         for i in range(0, width_of(matrix), LANES):
-            part = multiply_add(of_b, load(b, i), times(of_a, load(a, i)))
-            part = multiply_add(of_d, load(d, i), multiply_add(of_c, load(c, i), part))
-            store(out, i, multiply_add(splat(1.0), part, load(out, i)))
+            part = (of_a * load(a, i) + of_b * load(b, i)) + (of_c * load(c, i) + of_d * load(d, i))
+            store(out, i, load(out, i) + part)
     for k in range(whole, count):
         add(out, factor * weights[k], matrix[k], width_of(matrix))
 
@@ -120,6 +136,16 @@ def add_combination(
 @kernel
 def add_outer(matrix: Matrix, count: int, factor: float, weights: Vector, v: Vector) -> None:
     """matrix[k] += factor·weightsₖ·v for k < count"""
-    for k in range(count):
-        if weights[k] != 0.0:
-            add(matrix[k], factor * weights[k], v, width_of(matrix))
+    whole = count & -LANES
+    for k in range(0, whole, LANES):
+        a, b, c, d = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
+        of_a, of_b = factor * weights[k], factor * weights[k + 1]
+        of_c, of_d = factor * weights[k + 2], factor * weights[k + 3]
+        for i in range(0, width_of(matrix), LANES):
+            part = load(v, i)
+            store(a, i, load(a, i) + of_a * part)
+            store(b, i, load(b, i) + of_b * part)
+            store(c, i, load(c, i) + of_c * part)
+            store(d, i, load(d, i) + of_d * part)
+    for k in range(whole, count):
+        add(matrix[k], factor * weights[k], v, width_of(matrix))

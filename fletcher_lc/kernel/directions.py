@@ -8,7 +8,7 @@ with no triangular solve and no chain of rotations to hold up the vector unit.
 
 from math import copysign, sqrt
 
-from .dense import add, add_combination, add_outer, assign, assign_sum, dot, fill, products, swap
+from .dense import add, add_combination, add_outer, assign, assign_sum, dot, fill, largest, products, swap
 from .jit import kernel
 from .state import State
 from .views import Matrix, Vector
@@ -90,17 +90,22 @@ def times_gamma(w: State, out: Vector, v: Vector) -> None:
 
 
 @kernel
-def conjugate(w: State, index: int) -> float:
+def conjugate(w: State, index: int, with_bend: bool) -> float:
     """Put in `direction` flat row `index`, made conjugate to the curved rows.
 
-    Returns its curvature, as zero if that is lost in rounding.
+    Returns its curvature, as zero if that is lost in rounding. `with_bend` asks for Γ times it
+    in `direction_bend`.
     """
     d, bent = w.direction, w.direction_bend
     assign(d, 1.0, w.flat[index], w.width)
     times_gamma(w, bent, d)
+    products(w.weights, w.curved, w.n_curved, bent)
+    before = dot(d, bent, w.width)
+    after = before - dot(w.weights, w.weights, w.n_curved)
+    add_combination(d, -1.0, w.weights, w.curved, w.n_curved)
+    if not with_bend and after > 0.01 * before > 1e-8 * largest(bent, w.width) + 1e-250:
+        return after  # little has cancelled, so a second product would add nothing
     if w.n_curved:
-        products(w.weights, w.curved, w.n_curved, bent)
-        add_combination(d, -1.0, w.weights, w.curved, w.n_curved)
         times_gamma(w, bent, d)
     curvature, terms = dot(d, bent, w.width), 1e-250
     for i in range(w.n):
@@ -131,7 +136,7 @@ def promote(w: State, index: int, curvature: float) -> None:
 def promote_all(w: State) -> None:
     """Make curved every flat row that has positive curvature."""
     for index in range(w.n_flat - 1, -1, -1):
-        curvature = conjugate(w, index)
+        curvature = conjugate(w, index, False)
         if curvature > 0.0:
             promote(w, index, curvature)
 
@@ -160,10 +165,7 @@ def scale_gamma(w: State, factor: float) -> None:
 def curvature_kept(w: State, factor: float, v: Vector) -> float:
     """The factor by which Γ += factor·vvᵀ multiplies the determinant of CΓCᵀ. Leaves u = Cv in `weights`."""
     products(w.weights, w.curved, w.n_curved, v)
-    squares = 0.0
-    for k in range(w.n_curved):
-        squares += w.weights[k] * w.weights[k]
-    return 1.0 + factor * squares
+    return 1.0 + factor * dot(w.weights, w.weights, w.n_curved)
 
 
 @kernel

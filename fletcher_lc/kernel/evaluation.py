@@ -3,9 +3,8 @@
 from math import inf, isfinite, isnan, nan
 
 from . import codes
-from .dense import assign, fill, multiply
+from .dense import assign, fill, is_finite, multiply
 from .differences import begin_differences, place_sample, prepare_stencil, take_sample
-from .inputs import all_finite
 from .jit import kernel
 from .results import finish
 from .state import State
@@ -56,7 +55,7 @@ def request_hessian(w: State) -> int:
 def _receive_with_gradient(w: State, value: float) -> None:
     multiply(w.trial_g, w.gradient, w.scale, w.width)
     w.njev += 1
-    w.has_gradient = isfinite(value) and all_finite(w, w.trial_g, w.n)
+    w.has_gradient = isfinite(value) and is_finite(w.trial_g, w.width)
     w.trial_f = value if w.has_gradient else inf
     if w.trial_f < w.best_f:
         w.best_f = value
@@ -80,7 +79,7 @@ def _receive_value(w: State, value: float) -> None:
         w.sampling = w.has_gradient != 0 and begin_differences(w)
     if w.has_gradient and not w.sampling:
         w.njev += 1
-        if not all_finite(w, w.trial_g, w.n):
+        if not is_finite(w.trial_g, w.width):
             w.trial_f, w.has_gradient = inf, 0
         elif isnan(w.best_g[0]):
             for i in range(w.n):

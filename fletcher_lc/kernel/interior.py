@@ -44,8 +44,8 @@ def find_centre(w: State, depth: float) -> None:
 
     The working set is kept, with its directions flat.
     """
+    assign(w.saved_side, 1.0, w.side, w.total)
     for k in range(w.total):
-        w.saved_side[k] = w.side[k]
         margin = min(depth, 0.25 * (w.upper[k] - w.lower[k]))
         w.margin[k] = margin
         w.lower[k] += margin
@@ -61,6 +61,5 @@ def find_centre(w: State, depth: float) -> None:
             break
         _fit_margins(w)
     scale_limits(w)
-    for k in range(w.total):
-        w.side[k] = w.saved_side[k]
+    assign(w.side, 1.0, w.saved_side, w.total)
     rebuild(w)

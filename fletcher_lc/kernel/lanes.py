@@ -1,15 +1,19 @@
-"""Four doubles as one value, so that the dense loops vectorise on every processor.
+"""Four doubles as one value, so that the hot loops vectorise on every processor.
 
 LLVM's own vectoriser unrolls to 16 elements and adds alias checks and a scalar tail, which cost
-more than the work when n is 10 or 20. Padding rows to a multiple of four needs none of that.
+more than the work when n is 10 or 20. Padding vectors to a multiple of four needs none of that.
+Lanes take +, -, * and / with each other and with floats. Uncompiled they are NumPy arrays.
 """
 
+import operator
 from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import models, register_model
+from numba.core.typing import signature
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin, models, register_model
 from numpy.typing import NDArray
 
 from .views import VECTOR, Vector, address, primitive
@@ -17,7 +21,7 @@ from .views import VECTOR, Vector, address, primitive
 LANES = 4
 Lanes: TypeAlias = NDArray[np.float64]
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
-_FUSE = ("contract",)
+_POSITION = ir.IntType(32)
 
 
 class LanesType(types.Type):
@@ -35,13 +39,7 @@ _LANES = LanesType()
 
 
 def _pick(builder: Any, a: Any, b: Any, *order: int) -> Any:
-    return builder.shuffle_vector(
-        a, b, ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(order))
-    )
-
-
-def _larger(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_POSITION, LANES), list(order)))
 
 
 @primitive(_LANES, VECTOR, types.intp)
@@ -74,41 +72,82 @@ def splat(value: float) -> Lanes:
 
 @splat.emits
 def _emit_splat(context: Any, builder: Any, value: Any) -> Any:
-    first = builder.insert_element(_DOUBLES(ir.Undefined), value, ir.IntType(32)(0))
+    if value.type == _DOUBLES:
+        return value
+    first = builder.insert_element(_DOUBLES(ir.Undefined), value, _POSITION(0))
     return _pick(builder, first, first, 0, 0, 0, 0)
 
 
-@primitive(_LANES, _LANES, _LANES)
-def times(a: Lanes, b: Lanes) -> Lanes:
-    return a * b
+def _define_operator(function: Any, instruction: str) -> None:
+    @infer_global(function)
+    class Template(AbstractTemplate):
+        def generic(self, args: Any, keywords: Any) -> Any:
+            if _LANES not in args:
+                return None
+            return signature(_LANES, *(a if a == _LANES else types.float64 for a in args))
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        a, b = (_emit_splat(context, builder, value) for value in args)
+        return getattr(builder, instruction)(a, b, flags=("contract",))
+
+    for operands in ((_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)):
+        lower_builtin(function, *operands)(emit)
 
 
-@times.emits
-def _emit_times(context: Any, builder: Any, a: Any, b: Any) -> Any:
-    return builder.fmul(a, b)
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
 
 
-@primitive(_LANES, _LANES, _LANES, _LANES)
-def multiply_add(a: Lanes, b: Lanes, c: Lanes) -> Lanes:
-    return a * b + c
+@primitive(_LANES, _LANES)
+def magnitude(a: Lanes) -> Lanes:
+    return np.abs(a)
 
 
-@multiply_add.emits
-def _emit_multiply_add(context: Any, builder: Any, a: Any, b: Any, c: Any) -> Any:
-    return builder.fadd(builder.fmul(a, b, flags=_FUSE), c, flags=_FUSE)
-
-
-@primitive(_LANES, _LANES, _LANES)
-def larger_magnitude(a: Lanes, b: Lanes) -> Lanes:
-    """max(|a|, b) in each lane; a NaN in `a` is passed over."""
-    return np.fmax(np.abs(a), b)
-
-
-@larger_magnitude.emits
-def _emit_larger_magnitude(context: Any, builder: Any, a: Any, b: Any) -> Any:
+@magnitude.emits
+def _emit_magnitude(context: Any, builder: Any, a: Any) -> Any:
     bits = ir.VectorType(ir.IntType(64), LANES)
     unsigned = builder.and_(builder.bitcast(a, bits), ir.Constant(bits, [2**63 - 1] * LANES))
-    return _larger(builder, builder.bitcast(unsigned, _DOUBLES), b)
+    return builder.bitcast(unsigned, _DOUBLES)
+
+
+@primitive(_LANES, _LANES, _LANES, _LANES, _LANES)
+def if_above(a: Lanes, b: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
+    return np.where(a > b, then, otherwise)
+
+
+@if_above.emits
+def _emit_if_above(context: Any, builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), then, otherwise)
+
+
+@primitive(_LANES, _LANES, _LANES)
+def larger(a: Lanes, b: Lanes) -> Lanes:
+    """b, where a is NaN."""
+    return np.where(a > b, a, b)
+
+
+@larger.emits
+def _emit_larger(context: Any, builder: Any, a: Any, b: Any) -> Any:
+    return _emit_if_above(context, builder, a, b, a, b)
+
+
+@primitive(_LANES, _LANES, _LANES)
+def smaller(a: Lanes, b: Lanes) -> Lanes:
+    """b, where a is NaN."""
+    return np.where(b > a, a, b)
+
+
+@smaller.emits
+def _emit_smaller(context: Any, builder: Any, a: Any, b: Any) -> Any:
+    return _emit_if_above(context, builder, b, a, a, b)
+
+
+def _reduce(builder: Any, combine: Any, a: Any) -> Any:
+    pairs = combine(a, _pick(builder, a, a, 2, 3, 0, 1))
+    whole = combine(pairs, _pick(builder, pairs, pairs, 1, 0, 3, 2))
+    return builder.extract_element(whole, _POSITION(0))
 
 
 @primitive(types.float64, _LANES)
@@ -118,10 +157,7 @@ def total(a: Lanes) -> float:
 
 @total.emits
 def _emit_total(context: Any, builder: Any, a: Any) -> Any:
-    pairs = builder.fadd(a, _pick(builder, a, a, 2, 3, 0, 1))
-    return builder.extract_element(
-        builder.fadd(pairs, _pick(builder, pairs, pairs, 1, 0, 3, 2)), ir.IntType(32)(0)
-    )
+    return _reduce(builder, builder.fadd, a)
 
 
 @primitive(types.float64, _LANES)
@@ -131,10 +167,7 @@ def highest(a: Lanes) -> float:
 
 @highest.emits
 def _emit_highest(context: Any, builder: Any, a: Any) -> Any:
-    pairs = _larger(builder, a, _pick(builder, a, a, 2, 3, 0, 1))
-    return builder.extract_element(
-        _larger(builder, pairs, _pick(builder, pairs, pairs, 1, 0, 3, 2)), ir.IntType(32)(0)
-    )
+    return _reduce(builder, lambda a, b: _emit_larger(context, builder, a, b), a)
 
 
 @primitive(_LANES, _LANES, _LANES, _LANES, _LANES)
@@ -148,3 +181,15 @@ def _emit_totals(context: Any, builder: Any, a: Any, b: Any, c: Any, d: Any) -> 
     ab = builder.fadd(_pick(builder, a, b, 0, 4, 2, 6), _pick(builder, a, b, 1, 5, 3, 7))
     cd = builder.fadd(_pick(builder, c, d, 0, 4, 2, 6), _pick(builder, c, d, 1, 5, 3, 7))
     return builder.fadd(_pick(builder, ab, cd, 0, 1, 4, 5), _pick(builder, ab, cd, 2, 3, 6, 7))
+
+
+@primitive(_LANES, types.intp)
+def positions(start: int) -> Lanes:
+    """start, start + 1, ..."""
+    return start + np.arange(float(LANES))
+
+
+@positions.emits
+def _emit_positions(context: Any, builder: Any, start: Any) -> Any:
+    first = _emit_splat(context, builder, builder.sitofp(start, ir.DoubleType()))
+    return builder.fadd(first, ir.Constant(_DOUBLES, [float(k) for k in range(LANES)]))

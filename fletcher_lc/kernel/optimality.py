@@ -5,8 +5,9 @@ is compared with |gᵢ| plus the change in gᵢ that recent steps caused, per re
 largest ratio is a backward error in x that the units of f, of x and of the rows do not affect.
 """
 
-from .dense import add_combination, assign, dot, fill, largest, largest_product, multiply
+from .dense import absolute_dot, add_combination, assign, dot, fill, largest, largest_product, multiply
 from .jit import kernel
+from .lanes import LANES, larger, load, magnitude, splat, store
 from .rows import rounding_error
 from .state import State
 from .working_set import refine_split, slack, split
@@ -23,8 +24,9 @@ def record_sensitivity(w: State, accepted: bool, noise: float) -> None:
     local = abs(cubic) <= 0.05 * abs(curvature) + 10.0 * noise
     memory = 1.0 if not accepted else 0.85 if local or w.step_length <= 0.01 else 0.0
     weight = 1.0 / max(w.step_length, SHORTEST_MEASURE) if local else 0.0
-    for i in range(w.n):
-        w.sensitivity[i] = max(memory * w.sensitivity[i], weight * abs(w.change[i]))
+    for i in range(0, w.width, LANES):
+        measured = weight * magnitude(load(w.change, i))
+        store(w.sensitivity, i, larger(measured, memory * load(w.sensitivity, i)))
 
 
 @kernel
@@ -52,8 +54,8 @@ def find_multipliers(w: State) -> None:
 @kernel
 def _find_allowances(w: State) -> None:
     allowance, own = w.allowance, w.work
-    for i in range(w.n):
-        allowance[i] = abs(w.g[i]) + w.sensitivity[i]
+    for i in range(0, w.width, LANES):
+        store(allowance, i, magnitude(load(w.g, i)) + load(w.sensitivity, i))
     if w.differences:  # their rounding error is excused, unless it swamps the gradient
         most = 1e-4 * largest(allowance, w.width)
         for i in range(w.n):
@@ -64,11 +66,11 @@ def _find_allowances(w: State) -> None:
     multiply(own, allowance, w.free, w.width)
     floor = 1e-6 * largest(own, w.width)
     for j in range(w.n_active):
-        normal, shared = w.normals[j], 0.0
-        for i in range(w.n):
-            shared += abs(normal[i]) * own[i]
-        for i in range(w.n):
-            allowance[i] = max(allowance[i], abs(normal[i]) * shared, floor)
+        normal = w.normals[j]
+        shared = absolute_dot(normal, own, w.width)
+        for i in range(0, w.width, LANES):
+            passed = larger(shared * magnitude(load(normal, i)), splat(floor))
+            store(allowance, i, larger(passed, load(allowance, i)))
 
 
 @kernel

@@ -21,7 +21,7 @@ from .working_set import correct_rows, hold, hold_split, rebuild, release, split
 def hold_equalities(w: State) -> None:
     for k in range(w.total):
         if w.lower[k] == w.upper[k] and w.side[k] == 0:
-            hold(w, k, -1)
+            hold(w, k, -1.0)
 
 
 @kernel
@@ -58,7 +58,7 @@ def gather_coefficients(w: State, factor: float) -> float:
 
 
 @kernel
-def _proves_infeasibility(w: State, k: int, side: int, noise: float, floor: float) -> bool:
+def _proves_infeasibility(w: State, k: int, side: float, noise: float, floor: float) -> bool:
     """Complete the multipliers y in `coefficients`, with Σ yₖaₖ = 0, and test Σ yₖ·limitₖ > 0."""
     y = w.coefficients
     y[k] = -side
@@ -76,13 +76,13 @@ def _proves_infeasibility(w: State, k: int, side: int, noise: float, floor: floa
 @kernel
 def _satisfy(w: State, x: Vector, k: int) -> bool:
     """Bring violated constraint k to its limit. False if it conflicts with the working set."""
-    side = -1 if x[k] < w.lower[k] else 1
+    side = -1.0 if x[k] < w.lower[k] else 1.0
     violation = w.lower[k] - x[k] if side < 0 else x[k] - w.upper[k]
     multipliers, rates = w.dual_step, w.coefficients
     multipliers[k] = 0.0
     while True:
         squares = split_normal(w, k)
-        noise = 1e-13 * gather_coefficients(w, float(side))
+        noise = 1e-13 * gather_coefficients(w, side)
         length, leaving = violation / squares if squares > 0.0 else inf, -1
         for j in range(w.total):
             fall = w.side[j] * rates[j]
@@ -91,7 +91,7 @@ def _satisfy(w: State, x: Vector, k: int) -> bool:
                 if room < length * fall:
                     length, leaving = room / fall, j
         if not length < inf:
-            w.marked[k] = 1  # unless proved, the violation is rounding error
+            w.marked[k] = 1.0  # unless proved, the violation is rounding error
             return not _proves_infeasibility(w, k, side, noise, 500.0 * rounding_error(w, x))
         add(multipliers, length, rates, w.total)
         multipliers[k] -= side * length
@@ -107,8 +107,7 @@ def _satisfy(w: State, x: Vector, k: int) -> bool:
 @kernel
 def _sweep(w: State, x: Vector) -> bool:
     fill(w.dual_step, 0.0, w.total)
-    for k in range(w.total):
-        w.marked[k] = 0
+    fill(w.marked, 0.0, w.total)
     for _ in range(50 + 20 * w.total):
         if w.stale:
             rebuild(w)
@@ -132,7 +131,7 @@ def project(w: State, x: Vector) -> int:
         if _sweep(w, x):
             clip(w, x)
             apply_rows(w, x)
-            if satisfies_rows(w, x, 1e3):
+            if satisfies_rows(w, x, 1e3 * rounding_error(w, x)):
                 return codes.SUCCESS
         elif attempt:
             return codes.INFEASIBLE

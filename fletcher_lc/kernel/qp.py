@@ -1,45 +1,40 @@
 """A local minimum δ of the model gᵀδ + ½δᵀΓδ over the constraints and the box, for any symmetric Γ.
 
-A primal active-set method with inertia control. It minimises over the curved directions by a
-Newton step, follows a flat direction until a constraint blocks it, and releases a constraint
-whose multiplier has the wrong sign. With Γ ignored it is the simplex method, for the LP.
+A primal active-set method with inertia control. It minimises over the curved directions by Newton
+steps, follows a flat direction until a constraint blocks it, and releases a constraint whose
+multiplier has the wrong sign. With Γ ignored it is the simplex method, for the LP.
 """
 
 from math import inf
 
 from .dense import (
-    add,
+    absolute_dot,
     add_combination,
     assign,
     assign_sum,
     dot,
     fill,
+    index_of_highest,
     largest,
-    largest_product,
     products,
 )
-from .directions import concentrate, conjugate, promote, promote_all, times_gamma
+from .directions import promote_all, times_gamma
+from .flat_directions import NOISE, follow_concavity, follow_slope, slope_noise
 from .jit import kernel
-from .ratio_test import PARALLEL, draw_virtual_slacks, first_blocking, first_blocking_virtually
-from .rows import apply_rows
+from .lanes import LANES, if_above, larger, load, magnitude, smaller, splat, store
+from .moves import PATIENCE, move
 from .state import State
-from .working_set import hold, rebuild, release, split
-
-NOISE = 1e-13  # slopes and multipliers below this share of their terms count as zero
-PATIENCE = 4  # pivots in a row without progress before the rule against cycling starts
+from .working_set import rebuild, release, split
 
 
 @kernel
 def set_box(w: State, radius: float) -> None:
     """Start from δ = 0 within the constraints and |δᵢ| ≤ radius·sizeᵢ."""
-    lower, upper, x = w.step_lower, w.step_upper, w.x
-    assign_sum(lower, w.lower, -1.0, x, w.total)
-    assign_sum(upper, w.upper, -1.0, x, w.total)
-    for i in range(w.n):
-        reach = radius * w.size[i]
-        lower[i] = max(lower[i], -reach)
-        upper[i] = min(upper[i], reach)
-    fill(w.step, 0.0, w.total)
+    for k in range(0, w.total, LANES):
+        reach = radius * load(w.size, k) if k < w.width else splat(inf)
+        store(w.step_lower, k, larger(load(w.lower, k) - load(w.x, k), 0.0 - reach))
+        store(w.step_upper, k, smaller(load(w.upper, k) - load(w.x, k), reach))
+        store(w.step, k, splat(0.0))
     fill(w.bend, 0.0, w.width)
 
 
@@ -49,117 +44,68 @@ def model_decrease(w: State) -> float:
 
 
 @kernel
-def _slope_noise(w: State) -> float:
-    return NOISE * max(
-        largest_product(w.g, w.free, w.width), largest_product(w.bend, w.free, w.width)
-    )
+def _update_slope(w: State) -> None:
+    times_gamma(w, w.bend, w.step)
+    assign_sum(w.slope, w.g, 1.0, w.bend, w.width)
 
 
 @kernel
-def _newton_direction(w: State) -> float:
-    """Set the direction to -CᵀC·slope, and return the curvature that it should have."""
+def _newton_steps(w: State) -> bool:
+    """Go along p = -CᵀC·slope, holding what blocks it. True once at the minimum over C.
+
+    A held constraint takes one row c from C, and the Newton step on the rest is what remains of p
+    less a multiple of c. So a run of blocked steps needs no product with Γ.
+    """
+    p = w.direction
     products(w.weights, w.curved, w.n_curved, w.slope)
-    fill(w.direction, 0.0, w.width)
-    add_combination(w.direction, -1.0, w.weights, w.curved, w.n_curved)
-    times_gamma(w, w.direction_bend, w.direction)
-    expected = 0.0
-    for k in range(w.n_curved):
-        expected += w.weights[k] * w.weights[k]
-    return expected
-
-
-@kernel
-def _point_downhill(w: State) -> None:
-    if dot(w.direction, w.slope, w.width) > 0.0:
-        assign(w.direction, -1.0, w.direction, w.width)
-        assign(w.direction_bend, -1.0, w.direction_bend, w.width)
-
-
-@kernel
-def _sloping_flat_direction(w: State, linear: bool) -> float:
-    """Set the steepest of the flat directions. Returns how far to follow it, or 0 if all are level."""
-    products(w.weights, w.flat, w.n_flat, w.slope)
-    if abs(concentrate(w, w.flat, w.n_flat, w.weights)) <= _slope_noise(w):
-        return 0.0
-    last, curvature = w.n_flat - 1, 0.0
-    if linear:
-        assign(w.direction, 1.0, w.flat[last], w.width)
-        fill(w.direction_bend, 0.0, w.width)
-    else:
-        curvature = conjugate(w, last)
-    if curvature > 0.0:
-        promote(w, last, curvature)
-    elif curvature < 0.0:
-        w.nonconvex = 1
-    _point_downhill(w)
-    return -dot(w.direction, w.slope, w.width) / curvature if curvature > 0.0 else inf
-
-
-@kernel
-def _concave_flat_direction(w: State) -> float:
-    """Set a direction of negative curvature among the level ones. Returns inf, or 0 if there is none."""
-    for index in range(w.n_flat - 1, -1, -1):
-        curvature = conjugate(w, index)
-        if curvature == 0.0:
-            curvature = _mix_with_partner(w, index)
-        if curvature < 0.0:
-            w.nonconvex = 1
-            _point_downhill(w)
-            return inf
-        if curvature > 0.0:
-            promote(w, index, curvature)
-    return 0.0
-
-
-@kernel
-def _mix_with_partner(w: State, index: int) -> float:
-    """If dᵀΓd = 0 but eᵀΓd ≠ 0 for a flat e, some d + t·e is concave. Returns its curvature, or 0."""
-    terms = 0.0
-    for i in range(w.n):
-        terms += abs(w.direction[i]) * largest(w.gamma[i], w.width)
-    for partner in range(w.n_flat):
-        coupling = dot(w.flat[partner], w.direction_bend, w.width)
-        if abs(coupling) > 1e-6 * terms:
-            times_gamma(w, w.work, w.flat[partner])
-            share = -coupling / max(abs(coupling), dot(w.work, w.flat[partner], w.width))
-            add(w.direction, share, w.flat[partner], w.width)
-            add(w.direction_bend, share, w.work, w.width)
-            return min(0.0, dot(w.direction, w.direction_bend, w.width))
-    return 0.0
+    curvature = first_curvature = dot(w.weights, w.weights, w.n_curved)  # pᵀΓp
+    if not curvature > 0.0:
+        return True
+    fill(p, 0.0, w.width)
+    add_combination(p, -1.0, w.weights, w.curved, w.n_curved)
+    while True:
+        count = w.n_curved
+        blocking, length = move(w, 1.0, False)
+        if blocking < 0 or w.n_flat or w.n_curved != count - 1 or count == 1:
+            break
+        removed = w.curved[w.n_curved]
+        if blocking < w.width:
+            share = p[blocking] / removed[blocking]
+        else:
+            share = p[blocking] / dot(removed, w.rows[blocking - w.width], w.width)
+        curvature = (1.0 - length) ** 2 * (curvature - share * share)
+        if not curvature > 1e-6 * first_curvature:
+            break  # too much has cancelled: start afresh
+        assign_sum(p, p, -share, removed, w.width)
+        assign(p, 1.0 - length, p, w.width)
+        if blocking < w.width:
+            p[blocking] = 0.0
+    _update_slope(w)
+    if blocking < 0 and w.pivots:  # the slope along p should be gone
+        noise = 1e-10 * absolute_dot(w.g, p, w.width)
+        w.stale |= abs(dot(w.slope, p, w.width)) > 1e-3 * curvature + noise
+    return blocking < 0
 
 
 @kernel
 def _wrongly_held(w: State) -> int:
     """The held inequality whose multiplier is most wrong in sign, or -1."""
     split(w, w.slope)
-    chosen, worst, noise = -1, 0.0, 0.0
+    noise, zero = 0.0, splat(0.0)
     if w.n_active:
-        noise = _slope_noise(w)
-        for j in range(w.n_active):
-            noise = max(noise, NOISE * abs(w.row_weights[j]))
+        noise = max(slope_noise(w), NOISE * largest(w.row_weights, w.n_active))
+    for i in range(0, w.width, LANES):
+        wrong = (load(w.side, i) - load(w.marked, i)) * load(w.remainder, i)
+        wrong = if_above(wrong, noise + NOISE * magnitude(load(w.g, i)), wrong, zero)
+        store(w.scores, i, if_above(load(w.upper, i), load(w.lower, i), wrong, zero))
+    chosen = index_of_highest(w.scores, w.width)
+    worst = noise if chosen < 0 else w.scores[chosen]
     for j in range(w.n_active):
         k = w.active_rows[j]
-        wrong = w.side[k] * w.row_weights[j]
-        if wrong > max(worst, noise) and w.lower[k] < w.upper[k] and not w.marked[k]:
-            chosen, worst = k, wrong
-    for i in range(w.n):
-        wrong = w.side[i] * w.remainder[i]
-        if wrong > worst and w.lower[i] < w.upper[i] and not w.marked[i]:
-            if wrong > noise + NOISE * abs(w.g[i]):
-                chosen, worst = i, wrong
+        wrong_row = w.side[k] * w.row_weights[j]
+        if wrong_row > worst and w.lower[k] < w.upper[k] and not w.marked[k]:
+            chosen, worst = k, wrong_row
     return chosen
-
-
-@kernel
-def _complete_direction(w: State, extent: float) -> bool:
-    """Compute the rows' rates along the direction. False if it has drifted off the held rows."""
-    apply_rows(w, w.direction)
-    drift = 0.0
-    for j in range(w.n_active):
-        k = w.active_rows[j]
-        drift = max(drift, abs(w.direction[k]))
-        w.direction[k] = 0.0
-    return drift <= PARALLEL * extent
 
 
 @kernel
@@ -168,74 +114,37 @@ def minimise_model(w: State, linear: bool) -> None:
 
     With `linear`, Γ counts as zero and all directions must be flat.
     """
-    for k in range(w.total):
-        w.marked[k] = 0
-    w.nonconvex = 0
-    if not linear:
-        promote_all(w)
-    stationary, released, standstill, setbacks, best = False, -1, 0, 0, -inf
+    fill(w.marked, 0.0, w.total)
+    w.nonconvex, w.standstill, w.released = 0, 0, -1
+    assign_sum(w.slope, w.g, 1.0, w.bend, w.width)
+    fresh, stationary, setbacks, best = True, False, 0, -inf
     for _ in range(100 + 20 * w.total):
         if w.stale:
             rebuild(w)
-            if not linear:
-                promote_all(w)
-            stationary = False
-        assign_sum(w.slope, w.g, 1.0, w.bend, w.width)
+            fresh, stationary = True, False
+        if fresh and not linear:
+            promote_all(w)
+        fresh = False
 
-        reach = 0.0
         if w.n_curved and not stationary:
-            expected = _newton_direction(w)
-            curvature = dot(w.direction, w.direction_bend, w.width)
-            if abs(curvature - expected) > 1e-3 * expected and w.pivots:
-                w.stale = 1
+            stationary = _newton_steps(w)
+            continue
+        if w.n_flat:
+            moved, stationary = follow_slope(w, linear)
+            if moved or (not linear and follow_concavity(w)):
+                if not linear:
+                    _update_slope(w)
                 continue
-            reach = expected / max(curvature, 0.5 * expected) if expected > 0.0 else 0.0
-        newton, level = reach > 0.0, False
-        if reach == 0.0 and w.n_flat:
-            reach = _sloping_flat_direction(w, linear)
-            if reach == 0.0 and not linear:
-                reach = _concave_flat_direction(w)
-                level = True
-        if reach == 0.0:
-            decrease = model_decrease(w)  # only rounding can keep it from rising after a move
-            setbacks += standstill == 0 and decrease <= best
-            best = max(best, decrease)
-            stationary, released = True, _wrongly_held(w)
-            if released < 0 or setbacks > PATIENCE + w.n:
-                return
-            w.marked[released] = w.side[released]
-            release(w, released)
-            continue
 
-        extent = largest(w.direction, w.width)
-        if not _complete_direction(w, extent) and w.pivots > 1:
-            w.stale = 1
-            continue
-        give = 1e-13 * max(largest(w.step, w.width), min(1.0, w.radius))
-        blocking, length = first_blocking(w, reach, PARALLEL * extent, give)
-        if level and length * extent <= give:  # negative curvature serves either way
-            assign(w.direction, -1.0, w.direction, w.total)
-            assign(w.direction_bend, -1.0, w.direction_bend, w.width)
-            blocking, length = first_blocking(w, reach, PARALLEL * extent, give)
-        if length * extent > give:
-            standstill = 0
-        elif blocking >= 0:
-            standstill += 1
-            if standstill == PATIENCE:
-                draw_virtual_slacks(w)
-            if standstill >= PATIENCE:
-                blocking, length = (
-                    first_blocking_virtually(w, blocking, PARALLEL * extent, give),
-                    0.0,
-                )
-        add(w.step, length, w.direction, w.total)
-        add(w.bend, length, w.direction_bend, w.width)
-
-        # A constraint that blocks its own release had a multiplier of rounding error: it stays marked.
-        side = 0 if blocking < 0 else 1 if w.direction[blocking] > 0.0 else -1
-        if released >= 0 and (blocking != released or side != w.marked[released]):
-            w.marked[released] = 0
-        released = -1
-        stationary = blocking < 0 or (reach == inf and not newton)
-        if blocking >= 0 and not hold(w, blocking, side):
-            w.step_lower[blocking], w.step_upper[blocking] = -inf, inf  # implied by those held
+        k = _wrongly_held(w)
+        if k < 0:
+            return
+        decrease = model_decrease(w)  # only rounding can keep it from rising after a move
+        setbacks += w.standstill == 0 and decrease <= best
+        if setbacks > PATIENCE + w.n:
+            return
+        stationary, best = True, max(best, decrease)
+        if w.released >= 0:
+            w.marked[w.released] = 0.0
+        w.released, w.marked[k] = k, w.side[k]
+        release(w, k)

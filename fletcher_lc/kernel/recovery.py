@@ -3,7 +3,7 @@
 from math import inf
 
 from . import codes
-from .dense import assign, assign_sum
+from .dense import assign, assign_sum, largest_product
 from .evaluation import request, request_first
 from .interior import find_centre
 from .jit import kernel
@@ -41,6 +41,8 @@ def move_inside(w: State) -> int:
 def diverges(w: State, growth: float) -> bool:
     """Whether f is falling below zero while x has grown by `growth` where no bound stops it."""
     if not w.f < min(w.first_f, 0.0):
+        return False
+    if largest_product(w.x, w.scale, w.width) <= growth * w.first_size and w.f > -1e100:
         return False
     reach = 0.0
     for i in range(w.n):

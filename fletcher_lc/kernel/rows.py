@@ -2,8 +2,9 @@
 
 from math import inf, sqrt
 
-from .dense import assign, dot, fill, largest, products
+from .dense import absolute_dot, assign, dot, fill, is_finite, largest, products
 from .jit import kernel
+from .lanes import LANES, highest, larger, load, smaller, splat, store
 from .state import State
 from .views import Vector, tail
 
@@ -88,22 +89,29 @@ def rounding_error(w: State, x: Vector) -> float:
 
 @kernel
 def clip(w: State, x: Vector) -> None:
-    lower, upper = w.lower, w.upper
-    for i in range(w.n):
-        if x[i] < lower[i]:
-            x[i] = lower[i]
-        elif x[i] > upper[i]:
-            x[i] = upper[i]
+    for i in range(0, w.width, LANES):
+        store(x, i, larger(load(w.lower, i), smaller(load(w.upper, i), load(x, i))))
 
 
 @kernel
-def satisfies_rows(w: State, x: Vector, roundings: float) -> bool:
-    floor = roundings * rounding_error(w, x)
+def violation(w: State, x: Vector, first: int, end: int) -> float:
+    """The largest violation, or zero, among constraints first..end."""
+    worst = splat(0.0)
+    for k in range(first, end, LANES):
+        value = load(x, k)
+        worst = larger(larger(load(w.lower, k) - value, value - load(w.upper, k)), worst)
+    return highest(worst)
+
+
+@kernel
+def satisfies_rows(w: State, x: Vector, floor: float) -> bool:
+    """Whether each row holds to `floor`, or to FEASIBLE of its terms."""
+    if not is_finite(x, w.total):
+        return False
+    if violation(w, x, w.width, w.total) <= floor:
+        return True
     for k in range(w.width, w.width + w.m):
-        if not w.lower[k] - floor <= x[k] <= w.upper[k] + floor:
-            row, terms = w.rows[k - w.width], 0.0
-            for i in range(w.n):
-                terms += abs(row[i] * x[i])
-            if not max(w.lower[k] - x[k], x[k] - w.upper[k]) <= FEASIBLE * terms:
-                return False
+        allowed = max(floor, FEASIBLE * absolute_dot(w.rows[k - w.width], x, w.width))
+        if max(w.lower[k] - x[k], x[k] - w.upper[k]) > allowed:
+            return False
     return True

@@ -5,9 +5,10 @@ best point of the model on the segment from 0 to d; if it does not, the QP resta
 secures a decrease of order min(L, L²/|Γ|), on which global convergence rests.
 """
 
-from .dense import assign, dot, fill
+from .dense import absolute_dot, assign, dot, fill
 from .directions import times_gamma
 from .jit import kernel
+from .lanes import LANES, larger, load, store
 from .qp import minimise_model, model_decrease
 from .state import State
 from .views import Vector
@@ -20,11 +21,12 @@ def _decrease_is_proved(w: State) -> bool:
 
     By duality L ≤ -(g + Γδ)ᵀδ + Σ|Γδ|ᵢbᵢ, where b is the half-width of the box.
     """
-    bound = curvature = 0.0
+    reach, curvature = w.work, 0.0
+    for i in range(0, w.width, LANES):
+        store(reach, i, larger(load(w.step_upper, i), 0.0 - load(w.step_lower, i)))
     for i in range(w.n):
-        reach = max(w.step_upper[i], -w.step_lower[i])
-        bound += abs(w.bend[i]) * reach - (w.g[i] + w.bend[i]) * w.step[i]
-        curvature += abs(w.gamma[i][i]) * reach * reach
+        curvature += abs(w.gamma[i][i]) * reach[i] * reach[i]
+    bound = absolute_dot(w.bend, reach, w.width) - dot(w.slope, w.step, w.width)
     decrease = model_decrease(w)
     return decrease >= 0.1 * bound or decrease * w.n * curvature >= 0.1 * bound * bound
 
@@ -41,8 +43,7 @@ def safeguard(w: State) -> None:
         return
     decrease = model_decrease(w)
     assign(w.saved_step, 1.0, w.step, w.total)
-    for k in range(w.total):
-        w.saved_side[k] = w.side[k]
+    assign(w.saved_side, 1.0, w.side, w.total)
 
     rebuild(w)
     fill(w.bend, 0.0, w.width)
@@ -62,8 +63,7 @@ def safeguard(w: State) -> None:
                 w.side[k] = 0
     else:
         _take_step(w, 1.0, w.saved_step)
-        for k in range(w.total):
-            w.side[k] = w.saved_side[k]
+        assign(w.side, 1.0, w.saved_side, w.total)
     rebuild(w)
     if restart:
         minimise_model(w, False)

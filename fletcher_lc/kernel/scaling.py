@@ -9,6 +9,7 @@ because such differences say more about the start than about the problem.
 from .dense import assign, fill, largest, largest_product, multiply
 from .exponents import exponent, power_of_two
 from .jit import kernel
+from .lanes import LANES, highest, larger, load, magnitude, splat, store
 from .rows import apply_rows, scale_limits, scale_rows
 from .state import State
 from .views import tail
@@ -67,12 +68,13 @@ def choose_scale(w: State) -> None:
     if not w.has_scale:
         _guess_scale(w)
     changed = False
+    fill(w.size, 1.0, w.width)
+    fill(w.typical, 1.0, w.width)
     for i in range(w.n):
         if w.has_scale:
             w.new_scale[i] = power_of_two(exponent(w.user_scale[i]))
             w.size[i] = w.typical[i] = w.user_scale[i] / w.new_scale[i]
         else:
-            w.size[i] = 1.0
             w.typical[i] = min(1.0, max(1e-6, 1.0 / w.new_scale[i]))
         changed |= w.scale[i] != w.new_scale[i]
         w.scale[i] = w.new_scale[i]
@@ -95,8 +97,9 @@ def choose_uniform_scale(w: State) -> None:
 @kernel
 def track_sizes(w: State) -> None:
     if not w.has_scale:
-        for i in range(w.n):
-            w.size[i] = max(abs(w.x[i]), w.typical[i], SIZE_MEMORY * w.size[i])
+        for i in range(0, w.width, LANES):
+            recent = larger(magnitude(load(w.x, i)), SIZE_MEMORY * load(w.size, i))
+            store(w.size, i, larger(recent, load(w.typical, i)))
 
 
 @kernel
@@ -105,8 +108,8 @@ def shrink_oversized(w: State) -> None:
     if w.has_scale:
         return
     effects = w.work
-    for i in range(w.n):
-        effects[i] = abs(w.g[i]) + w.sensitivity[i]
+    for i in range(0, w.width, LANES):
+        store(effects, i, magnitude(load(w.g, i)) + load(w.sensitivity, i))
     level = max(abs(w.f), largest_product(effects, w.x, w.width))
     if largest_product(effects, w.typical, w.width) <= 2**ALIKE * level:
         return
@@ -125,11 +128,11 @@ def shrink_oversized(w: State) -> None:
 
 @kernel
 def sizes_have_drifted(w: State, orders: int) -> bool:
-    limit = power_of_two(orders)
-    for i in range(w.n):
-        if not 1.0 <= limit * w.size[i] <= limit * limit:
-            return True
-    return False
+    limit, beyond = power_of_two(orders), splat(0.0)
+    for i in range(0, w.width, LANES):
+        size = load(w.size, i)
+        beyond = larger(larger(size - limit, 1.0 - limit * size), beyond)
+    return highest(beyond) > 0.0
 
 
 @kernel

@@ -16,7 +16,7 @@ def _hold_guess(w: State) -> None:
     for k in range(w.total):
         index = user_index(w, k)
         if index >= 0 and w.active[index] and not w.side[k]:
-            hold(w, k, w.active[index])
+            hold(w, k, float(w.active[index]))
 
 
 @kernel

@@ -81,7 +81,7 @@ class State:
     sparse_values: Annotated[Vector, "max_sparse"]
 
     # ---- The working set and its factors.
-    side: Annotated[Indices, "total"]  # -1 held at the lower limit, +1 at the upper, else 0
+    side: Annotated[Vector, "total"]  # -1 held at the lower limit, +1 at the upper, else 0
     free: Annotated[Vector, "width"]  # 1 for a variable that no bound holds, else 0
     n_active: int
     active_rows: Annotated[Indices, "max_active"]
@@ -96,7 +96,7 @@ class State:
     coefficients: Annotated[Vector, "total"]  # of a vector in terms of the working set
     remainder: Annotated[Vector, "width"]  # what the working set leaves of that vector
     row_weights: Annotated[Vector, "max_active"]
-    saved_side: Annotated[Indices, "total"]
+    saved_side: Annotated[Vector, "total"]
 
     # ---- The model and its minimisation.
     gamma: Annotated[Matrix, "width", "width"]
@@ -108,8 +108,11 @@ class State:
     direction: Annotated[Vector, "total"]
     direction_bend: Annotated[Vector, "width"]
     virtual_slack: Annotated[Vector, "total"]
-    marked: Annotated[Indices, "total"]
+    marked: Annotated[Vector, "total"]
     concave: int  # negative curvature in Γ was given or measured, and is to be believed
+    scores: Annotated[Vector, "total"]  # of the candidates for a pivot
+    released: int  # the constraint released since the last move, or -1
+    standstill: int  # pivots in a row that left δ where it was
     nonconvex: int  # the QP followed negative curvature
     saved_step: Annotated[Vector, "total"]
     dual_step: Annotated[Vector, "total"]  # phase 1's multipliers

@@ -1,25 +1,27 @@
 """Whether a step is kept, and how the box changes."""
 
-from .dense import dot, largest_product
+from .dense import dot
 from .jit import kernel
+from .lanes import LANES, highest, larger, load, magnitude, splat
 from .state import State
 
 
 @kernel
 def noise_in_f(w: State) -> float:
     """The difference in f that rounding alone can make."""
-    terms = (
-        abs(w.f) + largest_product(w.g, w.x, w.width) + largest_product(w.sensitivity, w.x, w.width)
-    )
-    return 20.0 * w.precision * terms
+    terms = splat(0.0)
+    for i in range(0, w.width, LANES):
+        slope = magnitude(load(w.g, i)) + load(w.sensitivity, i)
+        terms = larger(slope * magnitude(load(w.x, i)), terms)
+    return 20.0 * w.precision * (abs(w.f) + highest(terms))
 
 
 @kernel
 def measure_step(w: State) -> None:
-    length = 0.0
-    for i in range(w.n):
-        length = max(length, abs(w.step[i]) / w.size[i])
-    w.step_length = length
+    length = splat(0.0)
+    for i in range(0, w.width, LANES):
+        length = larger(magnitude(load(w.step, i)) / load(w.size, i), length)
+    w.step_length = highest(length)
 
 
 @kernel

@@ -4,12 +4,13 @@ from . import codes
 from .dense import assign_sum
 from .directions import times_gamma
 from .jit import kernel
+from .lanes import LANES, if_above, larger, load, magnitude, smaller, splat, store
 from .phase1 import project
 from .qp import model_decrease
-from .rows import rounding_error, satisfies_rows
+from .rows import apply_rows, clip, rounding_error, satisfies_rows, violation
 from .state import State
 from .step_control import measure_step
-from .working_set import release_inactive, settle, slack
+from .working_set import correct_rows, release_inactive
 
 
 @kernel
@@ -27,14 +28,18 @@ def project_trial(w: State) -> bool:
 @kernel
 def make_trial(w: State) -> bool:
     """Set `trial` to x + δ, cleared of rounding error and checked against the constraints."""
-    trial = w.trial
-    assign_sum(trial, w.x, 1.0, w.step, w.width)
-    near = 100.0 * max(rounding_error(w, w.x), rounding_error(w, w.step))
-    for i in range(w.n):
-        if w.side[i] and slack(w, trial, i) <= near:
-            trial[i] = w.lower[i] if w.side[i] < 0 else w.upper[i]
-    settle(w, trial)
-    if satisfies_rows(w, trial, 10.0):
+    trial, rounding = w.trial, max(rounding_error(w, w.x), rounding_error(w, w.step))
+    for i in range(0, w.width, LANES):
+        side, lower, upper = load(w.side, i), load(w.lower, i), load(w.upper, i)
+        moved = larger(lower, smaller(upper, load(w.x, i) + load(w.step, i)))
+        limit = if_above(side, splat(0.0), upper, lower)
+        on_bound = 100.0 * rounding * magnitude(side)
+        store(trial, i, if_above(on_bound, magnitude(limit - moved), limit, moved))
+    correct_rows(w, trial)
+    if violation(w, trial, 0, w.width) > 0.0:
+        clip(w, trial)
+        apply_rows(w, trial)
+    if satisfies_rows(w, trial, 10.0 * rounding_error(w, trial)):
         return True
     release_inactive(w, trial)
     return project_trial(w)

@@ -3,9 +3,10 @@
 from math import inf, sqrt
 
 from . import codes
-from .dense import assign_sum, dot
+from .dense import absolute_dot, assign_sum, dot
 from .directions import add_rank_one, curvature_kept
 from .jit import kernel
+from .lanes import LANES, highest, larger, load, magnitude, splat, store
 from .state import State
 from .views import Vector
 
@@ -20,11 +21,8 @@ def _add(w: State, factor: float, v: Vector) -> None:
 @kernel
 def _sr1(w: State, error: Vector, least_kept: float) -> bool:
     """Γ += rrᵀ/rᵀδ with r = y - Γδ, unless that keeps less than `least_kept` of a curvature."""
-    along = terms = 0.0
-    for i in range(w.n):
-        along += error[i] * w.step[i]
-        terms += abs(error[i] * w.step[i])
-    if abs(along) <= 1e-8 * terms:
+    along = dot(error, w.step, w.width)
+    if abs(along) <= 1e-8 * absolute_dot(error, w.step, w.width):
         return False
     kept = curvature_kept(w, 1.0 / along, error)
     if kept < least_kept:
@@ -85,11 +83,12 @@ def _hybrid(w: State, error: Vector) -> None:
 def update_gamma(w: State) -> None:
     """Update from δ in `step`, Γδ in `bend` and y in `change`."""
     error = w.other_work
-    assign_sum(error, w.change, -1.0, w.bend, w.width)
-    informative = False
-    for i in range(w.n):
-        informative |= abs(error[i]) > 1e-12 * abs(w.bend[i]) + 4.0 * w.precision * abs(w.g[i])
-    if not informative:
+    beyond_noise = splat(0.0)
+    for i in range(0, w.width, LANES):
+        store(error, i, load(w.change, i) - load(w.bend, i))
+        noise = 1e-12 * magnitude(load(w.bend, i)) + 4.0 * w.precision * magnitude(load(w.g, i))
+        beyond_noise = larger(magnitude(load(error, i)) - noise, beyond_noise)
+    if highest(beyond_noise) == 0.0:
         return
     w.pivots += 2
     if w.update == codes.PSB:

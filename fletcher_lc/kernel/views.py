@@ -127,9 +127,12 @@ def primitive(result: types.Type, *arguments: types.Type) -> Callable[[Any], Any
             function.__name__, function, [signature(result, *arguments)]
         )
         infer_global(function, types.Function(template))
-        function.emits = lambda emit: lower_builtin(function, *arguments)(
-            lambda context, builder, sig, args: emit(context, builder, *args)
-        )
+
+        def emits(emit: Any) -> Any:
+            lower_builtin(function, *arguments)(lambda context, builder, _, args: emit(context, builder, *args))
+            return emit
+
+        function.emits = emits
         return function
 
     return decorate

@@ -10,7 +10,8 @@ from math import sqrt
 from .dense import add_combination, add_outer, assign, dot, fill, multiply, products
 from .directions import add_flat, restrict
 from .jit import kernel
-from .rows import apply_rows, clip, rounding_error
+from .lanes import LANES, highest, if_above, larger, load, splat
+from .rows import apply_rows, rounding_error
 from .state import State
 from .views import Vector
 
@@ -20,8 +21,7 @@ LONG_DUAL = 1e4  # cancelling a longer row of P costs the others too many digits
 
 @kernel
 def clear(w: State) -> None:
-    for k in range(w.total):
-        w.side[k] = 0
+    fill(w.side, 0.0, w.total)
     w.n_active = w.n_curved = w.n_flat = w.pivots = w.stale = 0
     for i in range(w.n):
         w.free[i] = 1.0
@@ -81,7 +81,7 @@ def split_normal(w: State, k: int) -> float:
 
 
 @kernel
-def hold_split(w: State, k: int, side: int, squares: float) -> None:
+def hold_split(w: State, k: int, side: float, squares: float) -> None:
     """Hold constraint k, straight after `squares = split_normal(w, k)`."""
     z, count = w.other_work, w.n_active
     add_outer(w.duals, count, -1.0 / squares, w.row_weights, z)
@@ -100,7 +100,7 @@ def hold_split(w: State, k: int, side: int, squares: float) -> None:
 
 
 @kernel
-def hold(w: State, k: int, side: int) -> bool:
+def hold(w: State, k: int, side: float) -> bool:
     """Hold constraint k at one side, unless it depends on the working set."""
     squares = split_normal(w, k)
     if squares > 0.0:
@@ -160,7 +160,13 @@ def slack(w: State, x: Vector, k: int) -> float:
 @kernel
 def release_inactive(w: State, x: Vector) -> None:
     """Release what is not at its limit at x, such as the sides of the last box."""
-    near = 100.0 * rounding_error(w, x)
+    near, widest = 100.0 * rounding_error(w, x), splat(0.0)
+    for k in range(0, w.total, LANES):
+        side = load(w.side, k)
+        limit = if_above(side, splat(0.0), load(w.upper, k), load(w.lower, k))
+        widest = larger(side * (limit - load(x, k)), widest)
+    if highest(widest) <= near:
+        return
     for k in range(w.total):
         if w.side[k] and slack(w, x, k) > near:
             release(w, k)
@@ -170,6 +176,8 @@ def release_inactive(w: State, x: Vector) -> None:
 def correct_rows(w: State, x: Vector) -> None:
     """Compute Ax, first moving x back onto the held rows if it has left them."""
     apply_rows(w, x)
+    if w.n_active == 0:
+        return
     near = 0.1 * rounding_error(w, x)
     for _ in range(3):
         worst = 0.0
@@ -181,14 +189,3 @@ def correct_rows(w: State, x: Vector) -> None:
             return
         add_combination(x, 1.0, w.weights, w.duals, w.n_active)
         apply_rows(w, x)
-
-
-@kernel
-def settle(w: State, x: Vector) -> None:
-    """Finish a point: on the held rows, exactly within the bounds, and with Ax computed."""
-    correct_rows(w, x)
-    for i in range(w.n):
-        if not w.lower[i] <= x[i] <= w.upper[i]:
-            clip(w, x)
-            apply_rows(w, x)
-            return
