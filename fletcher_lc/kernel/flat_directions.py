@@ -24,7 +24,7 @@ def _descend(w: State, curvature: float, level: bool) -> int:
         assign(w.direction, -1.0, w.direction, w.width)
     if curvature < 0.0:
         w.nonconvex = 1
-    return move(w, abs(slope) / curvature if curvature > 0.0 else inf, level)[0]
+    return move(w, abs(slope) / curvature if curvature > 0.0 else inf, level, inf)[0]
 
 
 @kernel

@@ -5,7 +5,7 @@ point, adjusts the box and updates Γ. `resume` alternates between the two.
 """
 
 from . import codes
-from .dense import assign, assign_sum
+from .dense import assign
 from .differences import prepare_stencil
 from .evaluation import (
     receive,
@@ -28,13 +28,14 @@ from .state import State
 from .step_control import (
     actual_decrease,
     adjust_radius,
-    hit_a_wall,
+    is_parabolic,
+    measure_change,
     measure_step,
     noise_in_f,
     reopen_box,
 )
 from .trial import make_trial
-from .update import update_gamma
+from .update import refine_change, update_gamma
 from .working_set import rebuild, release_inactive
 
 CENTRAL_BELOW = 1e-4  # the step length at which central differences take over
@@ -86,10 +87,13 @@ def _judge(w: State) -> bool:
             restart(w)
             return False
     if w.has_gradient:
-        assign_sum(w.change, w.trial_g, -1.0, w.g, w.width)
-        decrease = actual_decrease(w, noise)
-        record_sensitivity(w, decrease > 0.0, noise)
-        if not (w.exact_hessian or w.quadratic or hit_a_wall(w, decrease)):
+        measure_change(w)
+        decrease, parabolic = actual_decrease(w, noise), is_parabolic(w, noise)
+        record_sensitivity(w, decrease > 0.0, parabolic)
+        hit_a_wall = -decrease > 10.0 * w.predicted and not parabolic  # y says nothing about x
+        if not (w.exact_hessian or w.quadratic or hit_a_wall):
+            if w.update == codes.HYBRID:
+                refine_change(w, decrease > 0.0, noise)
             if w.guessed:
                 calibrate_gamma(w)
             update_gamma(w)

@@ -81,11 +81,11 @@ def _keeps_working_set(w: State, noise: float) -> bool:
 
 
 @kernel
-def move(w: State, reach: float, either_way: bool) -> tuple[int, float]:
+def move(w: State, reach: float, either_way: bool, enough: float) -> tuple[int, float]:
     """Add up to `reach` times the direction to δ, and hold the constraint that blocks it.
 
     Returns that constraint, or -1, and the multiple added. If the factors turn out to be stale,
-    nothing is added.
+    nothing is added. A move of `enough` or more that ends on the box sets `truncated` instead.
     """
     extent = largest(w.direction, w.width)
     noise, give = PARALLEL * extent, 1e-13 * max(largest(w.step, w.width), min(1.0, w.radius))
@@ -111,6 +111,9 @@ def move(w: State, reach: float, either_way: bool) -> tuple[int, float]:
     if w.released >= 0 and (blocking != w.released or side != w.marked[blocking]):
         w.marked[w.released] = 0.0
     w.released = -1
-    if blocking >= 0 and not hold(w, blocking, side):
+    if 0 <= blocking < w.width and length >= enough:
+        limit = w.step_upper[blocking] if side > 0.0 else -w.step_lower[blocking]
+        w.truncated = limit == w.radius * w.size[blocking]
+    if blocking >= 0 and not w.truncated and not hold(w, blocking, side):
         w.step_lower[blocking], w.step_upper[blocking] = -inf, inf  # implied by those held
     return blocking, length

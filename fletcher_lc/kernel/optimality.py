@@ -5,7 +5,7 @@ is compared with |gᵢ| plus the change in gᵢ that recent steps caused, per re
 largest ratio is a backward error in x that the units of f, of x and of the rows do not affect.
 """
 
-from .dense import absolute_dot, add_combination, assign, dot, fill, largest, largest_product, multiply
+from .dense import absolute_dot, add_combination, assign, fill, largest, largest_product, multiply
 from .jit import kernel
 from .lanes import LANES, larger, load, magnitude, splat, store
 from .rows import rounding_error
@@ -17,11 +17,8 @@ SHORTEST_MEASURE = 1e-4  # shorter steps count as this long, so noise cannot pas
 
 
 @kernel
-def record_sensitivity(w: State, accepted: bool, noise: float) -> None:
-    """Note how much each gᵢ changed over the step, if f was near enough to a parabola along it."""
-    curvature = dot(w.change, w.step, w.width)
-    cubic = w.trial_f - w.f - dot(w.g, w.step, w.width) - 0.5 * curvature
-    local = abs(cubic) <= 0.05 * abs(curvature) + 10.0 * noise
+def record_sensitivity(w: State, accepted: bool, local: bool) -> None:
+    """Note how much each gᵢ changed over the step, if that is `local`: true of both its ends."""
     memory = 1.0 if not accepted else 0.85 if local or w.step_length <= 0.01 else 0.0
     weight = 1.0 / max(w.step_length, SHORTEST_MEASURE) if local else 0.0
     for i in range(0, w.width, LANES):

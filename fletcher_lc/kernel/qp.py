@@ -26,6 +26,10 @@ from .moves import PATIENCE, move
 from .state import State
 from .working_set import rebuild, release, split
 
+# The default update may stop on the box after this share of a Newton step, which has gained 19% or
+# more of all that its face offers. Going on along the box would cost many pivots for little.
+ENOUGH = 0.1
+
 
 @kernel
 def set_box(w: State, radius: float) -> None:
@@ -65,7 +69,7 @@ def _newton_steps(w: State) -> bool:
     add_combination(p, -1.0, w.weights, w.curved, w.n_curved)
     while True:
         count = w.n_curved
-        blocking, length = move(w, 1.0, False)
+        blocking, length = move(w, 1.0, False, inf if w.concave else ENOUGH)
         if blocking < 0 or w.n_flat or w.n_curved != count - 1 or count == 1:
             break
         removed = w.curved[w.n_curved]
@@ -115,7 +119,7 @@ def minimise_model(w: State, linear: bool) -> None:
     With `linear`, Γ counts as zero and all directions must be flat.
     """
     fill(w.marked, 0.0, w.total)
-    w.nonconvex, w.standstill, w.released = 0, 0, -1
+    w.nonconvex, w.truncated, w.standstill, w.released = 0, 0, 0, -1
     assign_sum(w.slope, w.g, 1.0, w.bend, w.width)
     fresh, stationary, setbacks, best = True, False, 0, -inf
     for _ in range(100 + 20 * w.total):
@@ -128,6 +132,8 @@ def minimise_model(w: State, linear: bool) -> None:
 
         if w.n_curved and not stationary:
             stationary = _newton_steps(w)
+            if w.truncated:
+                return
             continue
         if w.n_flat:
             moved, stationary = follow_slope(w, linear)

@@ -39,7 +39,7 @@ def _take_step(w: State, factor: float, step: Vector) -> None:
 
 @kernel
 def safeguard(w: State) -> None:
-    if not w.nonconvex and _decrease_is_proved(w):
+    if w.truncated or (not w.nonconvex and _decrease_is_proved(w)):
         return
     decrease = model_decrease(w)
     assign(w.saved_step, 1.0, w.step, w.total)

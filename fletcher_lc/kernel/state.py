@@ -113,6 +113,7 @@ class State:
     scores: Annotated[Vector, "total"]  # of the candidates for a pivot
     released: int  # the constraint released since the last move, or -1
     standstill: int  # pivots in a row that left δ where it was
+    truncated: int  # δ stops where a Newton step met the box
     nonconvex: int  # the QP followed negative curvature
     saved_step: Annotated[Vector, "total"]
     dual_step: Annotated[Vector, "total"]  # phase 1's multipliers
@@ -140,6 +141,8 @@ class State:
     step_length: float  # max |δᵢ| / sizeᵢ
     predicted: float
     change: Annotated[Vector, "width"]  # y, the change in g over δ
+    curvature: float  # yᵀδ
+    cubic: float  # f₊ - f - ½(g + g₊)ᵀδ, which is zero for a quadratic
     sensitivity: Annotated[Vector, "width"]
     allowance: Annotated[Vector, "width"]
     residual: Annotated[Vector, "width"]

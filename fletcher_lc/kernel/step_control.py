@@ -1,6 +1,6 @@
 """Whether a step is kept, and how the box changes."""
 
-from .dense import dot
+from .dense import assign_sum, dot
 from .jit import kernel
 from .lanes import LANES, highest, larger, load, magnitude, splat
 from .state import State
@@ -25,10 +25,23 @@ def measure_step(w: State) -> None:
 
 
 @kernel
+def measure_change(w: State) -> None:
+    """y = g₊ - g, the curvature along the step, and how far f is from a parabola there."""
+    assign_sum(w.change, w.trial_g, -1.0, w.g, w.width)
+    w.curvature = dot(w.change, w.step, w.width)
+    w.cubic = w.trial_f - w.f - dot(w.g, w.step, w.width) - 0.5 * w.curvature
+
+
+@kernel
+def is_parabolic(w: State, noise: float) -> bool:
+    return abs(w.cubic) <= 0.05 * abs(w.curvature) + 10.0 * noise
+
+
+@kernel
 def actual_decrease(w: State, noise: float) -> float:
     """f - f₊, taken from the gradients as -½(g + g₊)ᵀδ once the difference is rounding noise."""
     if w.predicted <= 10.0 * noise and w.trial_f <= w.lowest_f + noise and w.f - w.trial_f <= noise:
-        return -dot(w.g, w.step, w.width) - 0.5 * dot(w.change, w.step, w.width)
+        return -dot(w.g, w.step, w.width) - 0.5 * w.curvature
     return w.f - w.trial_f
 
 
@@ -40,17 +53,9 @@ def adjust_radius(w: State, decrease: float) -> None:
         share = 0.5 * fall / (fall - decrease) if fall > max(decrease, 0.0) else 0.0
         w.radius = w.step_length * min(max(share, 0.2), 0.5)
     elif decrease > 0.5 * w.predicted:
-        w.radius = min(max(w.radius, 4.0 * w.step_length), w.max_radius)
+        w.radius = min(max(w.radius, 3.0 * w.step_length), w.max_radius)
 
 
 @kernel
 def reopen_box(w: State) -> None:
     w.radius = min(max(w.radius, 0.01), w.max_radius)
-
-
-@kernel
-def hit_a_wall(w: State, decrease: float) -> bool:
-    """Whether f rose so steeply, and so unlike a parabola, that y says nothing about x."""
-    curvature = dot(w.change, w.step, w.width)
-    cubic = -decrease - dot(w.g, w.step, w.width) - 0.5 * curvature
-    return -decrease > 10.0 * w.predicted and abs(cubic) > 0.05 * abs(curvature)

@@ -3,14 +3,14 @@
 from math import inf, sqrt
 
 from . import codes
-from .dense import absolute_dot, assign_sum, dot
+from .dense import absolute_dot, assign, assign_sum, dot
 from .directions import add_rank_one, curvature_kept
 from .jit import kernel
 from .lanes import LANES, highest, larger, load, magnitude, splat, store
 from .state import State
 from .views import Vector
 
-LEAST_KEPT = 1e-3  # the share of a curvature that a definite update must keep
+LEAST_KEPT = 0.01  # the share of a curvature that a definite update must keep
 
 
 @kernel
@@ -77,6 +77,18 @@ def _hybrid(w: State, error: Vector) -> None:
     if measured <= 0.0 or w.undershoots >= 2 or not _bfgs(w, error):
         w.concave = 1
         _sr1(w, error, -inf)
+
+
+@kernel
+def refine_change(w: State, accepted: bool, noise: float) -> None:
+    """Scale y by what the values of f add to the gradients.
+
+    The cubic through both ends has the curvature yᵀδ - 6·cubic at the new point. After a rejected
+    step, the parabola from x through f₊ has yᵀδ + 2·cubic.
+    """
+    if w.curvature > 0.0 and abs(w.cubic) > 100.0 * noise:
+        share = 1.0 + (-6.0 if accepted else 2.0) * w.cubic / w.curvature
+        assign(w.change, min(max(share, 0.5), 2.0), w.change, w.width)
 
 
 @kernel
