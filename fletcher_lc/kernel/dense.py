@@ -1,7 +1,19 @@
 """Dense primitives. Lengths are rounded up to whole lanes; the layout pads every buffer to suit."""
 
 from .jit import kernel
-from .lanes import LANES, highest, if_above, larger, load, magnitude, positions, splat, store, total, totals
+from .lanes import (
+    LANES,
+    highest,
+    if_above,
+    larger,
+    load,
+    magnitude,
+    positions,
+    splat,
+    store,
+    total,
+    totals,
+)
 from .views import Matrix, Vector, width_of
 
 

@@ -8,7 +8,7 @@ and the slope towards that point, measured last, is subtracted.
 
 from math import inf, isfinite
 
-from .dense import add, assign, assign_sum, fill, largest, largest_product
+from .dense import absolute_dot, add, assign, assign_sum, fill, largest, largest_product
 from .exponents import exponent, power_of_two
 from .interior import find_centre
 from .jit import kernel
@@ -140,7 +140,7 @@ def take_sample(w: State, value: float) -> bool:
     else:
         along = w.tilts
     add(w.trial_g, slope, along, w.width)
-    terms = abs(w.trial_f) + largest_product(w.g, w.trial, w.width)
+    terms = abs(w.trial_f) + absolute_dot(w.g, w.trial, w.width)
     error = (2.0 if first * second < 0.0 else 8.0) * w.precision * terms / abs(first)
     for i in range(w.n):
         w.gradient_noise[i] += error * abs(along[i])

@@ -8,7 +8,18 @@ with no triangular solve and no chain of rotations to hold up the vector unit.
 
 from math import copysign, sqrt
 
-from .dense import add, add_combination, add_outer, assign, assign_sum, dot, fill, largest, products, swap
+from .dense import (
+    add,
+    add_combination,
+    add_outer,
+    assign,
+    assign_sum,
+    dot,
+    fill,
+    largest,
+    products,
+    swap,
+)
 from .jit import kernel
 from .state import State
 from .views import Matrix, Vector

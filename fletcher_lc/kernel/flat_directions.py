@@ -13,7 +13,9 @@ NOISE = 1e-13  # slopes and multipliers below this share of their terms count as
 
 @kernel
 def slope_noise(w: State) -> float:
-    return NOISE * max(largest_product(w.g, w.free, w.width), largest_product(w.bend, w.free, w.width))
+    return NOISE * max(
+        largest_product(w.g, w.free, w.width), largest_product(w.bend, w.free, w.width)
+    )
 
 
 @kernel

@@ -50,16 +50,18 @@ def find_centre(w: State, depth: float) -> None:
         w.margin[k] = margin
         w.lower[k] += margin
         w.upper[k] -= margin
+    assign(w.centre, 1.0, w.x, w.total)
+    clear(w)
+    hold_equalities(w)
     for _ in range(100 + 2 * w.total):
-        assign(w.centre, 1.0, w.x, w.total)
-        clear(w)
-        hold_equalities(w)
-        w.n_stencil = w.n_flat
-        for k in range(w.n_flat):
-            assign(w.stencil[k], 1.0, w.flat[k], w.width)
         if project(w, w.centre) != codes.INFEASIBLE:
             break
         _fit_margins(w)
+    clear(w)
+    hold_equalities(w)
+    w.n_stencil = w.n_flat
+    for k in range(w.n_flat):
+        assign(w.stencil[k], 1.0, w.flat[k], w.width)
     scale_limits(w)
     assign(w.side, 1.0, w.saved_side, w.total)
     rebuild(w)

@@ -22,7 +22,15 @@ from .qp import minimise_model, model_decrease, set_box
 from .recovery import diverges, move_inside, recover, restart, succeed
 from .results import export_iterate, finish, finish_without_value
 from .safeguard import safeguard
-from .scaling import ALIKE, RESCALE, rescale, shrink_oversized, sizes_have_drifted, track_sizes
+from .scaling import (
+    ALIKE,
+    RESCALE,
+    rescale,
+    shrink_near_bounds,
+    shrink_oversized,
+    sizes_have_drifted,
+    track_sizes,
+)
 from .start import first_point
 from .state import State
 from .step_control import (
@@ -30,6 +38,8 @@ from .step_control import (
     adjust_radius,
     is_parabolic,
     measure_change,
+    adjust_wariness,
+    count_idle,
     measure_step,
     noise_in_f,
     reopen_box,
@@ -58,6 +68,9 @@ def _propose(w: State) -> int:
     if w.differences and not w.central and (stalled or settled or w.step_length <= CENTRAL_BELOW):
         reopen_box(w)
         return request_central_differences(w)
+    if stalled and w.wary:
+        w.wary = 0
+        return codes.CONTINUE
     if stalled:
         return recover(w)
     if (
@@ -80,7 +93,7 @@ def _judge(w: State) -> bool:
     """Learn from the trial point, and move there if f fell."""
     noise, decrease = noise_in_f(w), w.f - w.trial_f
     probing, w.probing = w.probing, 0
-    w.idle = 0 if w.trial_f < w.lowest_f - noise else w.idle + 1
+    count_idle(w, noise)
     if w.guessed and not probing and not decrease > 0.0:  # the units may be at fault
         shrink_oversized(w)
         if sizes_have_drifted(w, ALIKE):
@@ -99,13 +112,16 @@ def _judge(w: State) -> bool:
             update_gamma(w)
     if not probing:
         adjust_radius(w, decrease)
+        adjust_wariness(w, noise)
     if not decrease > 0.0:
         return False
     _move_to_trial(w)
     w.nit += 1
     if w.nit % 8 == 0:
         shrink_oversized(w)
-    if sizes_have_drifted(w, RESCALE):
+    if w.singular and w.differences:
+        shrink_near_bounds(w)
+    if sizes_have_drifted(w, ALIKE if w.differences else RESCALE):
         rescale(w)
         rebuild(w)
     return True

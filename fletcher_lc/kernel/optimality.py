@@ -5,6 +5,8 @@ is compared with |gᵢ| plus the change in gᵢ that recent steps caused, per re
 largest ratio is a backward error in x that the units of f, of x and of the rows do not affect.
 """
 
+from math import sqrt
+
 from .dense import absolute_dot, add_combination, assign, fill, largest, largest_product, multiply
 from .jit import kernel
 from .lanes import LANES, larger, load, magnitude, splat, store
@@ -96,12 +98,23 @@ def negligible_change(w: State) -> float:
 
 
 @kernel
-def _is_small_in_users_units(w: State, tolerance: float) -> bool:
-    residual, gradient = 0.0, 1.0
+def is_small_in_users_units(w: State, tolerance: float, at_limit: bool) -> bool:
+    """|r| ≤ tolerance·max(1, |g|), which does not depend on our scale being right.
+
+    `at_limit` allows for rounding error in the gradient too.
+    """
+    residual = noise = sensitivity = 0.0
+    gradient = 1.0
     for i in range(w.n):
-        residual = max(residual, abs(w.residual[i]) / w.scale[i])
-        gradient = max(gradient, abs(w.g[i]) / w.scale[i])
-    return residual <= tolerance * gradient
+        inverse = 1.0 / w.scale[i]
+        residual = max(residual, abs(w.residual[i]) * inverse)
+        gradient = max(gradient, abs(w.g[i]) * inverse)
+        sensitivity = max(sensitivity, w.sensitivity[i] * inverse)
+        noise = max(noise, w.gradient_noise[i] * inverse)
+    if noise > max(1e-3, 10.0 * sqrt(w.precision)) * (gradient + sensitivity):
+        return False  # differences cannot tell
+    rounding = max(1e-9, 100.0 * w.precision) * sensitivity if at_limit else 0.0
+    return residual <= tolerance * gradient + rounding + noise
 
 
 @kernel
@@ -109,9 +122,7 @@ def has_converged(w: State, stalled: bool) -> bool:
     """The test to stop early. Unless f confirms it, the error must be far below the tolerance."""
     error = kkt_error(w)
     tight = error <= max(TIGHT * w.tol, 100.0 * w.precision)
-    if stalled and tight:
-        return True
-    if not (_is_small_in_users_units(w, 5.0 * w.tol) or w.idle > 5 + w.n):
+    if not is_small_in_users_units(w, 5.0 * w.tol, (stalled and tight) or w.idle > 5 + w.n):
         return False
     if error > w.tol:  # at a singular minimum the sensitivities vanish along with the residual
         return largest_product(w.residual, w.size, w.width) <= negligible_change(w)

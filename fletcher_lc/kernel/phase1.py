@@ -131,7 +131,7 @@ def project(w: State, x: Vector) -> int:
         if _sweep(w, x):
             clip(w, x)
             apply_rows(w, x)
-            if satisfies_rows(w, x, 1e3 * rounding_error(w, x)):
+            if satisfies_rows(w, x, True):
                 return codes.SUCCESS
         elif attempt:
             return codes.INFEASIBLE

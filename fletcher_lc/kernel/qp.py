@@ -34,10 +34,11 @@ ENOUGH = 0.1
 @kernel
 def set_box(w: State, radius: float) -> None:
     """Start from δ = 0 within the constraints and |δᵢ| ≤ radius·sizeᵢ."""
+    share = 0.9 if w.wary else 1.0
     for k in range(0, w.total, LANES):
         reach = radius * load(w.size, k) if k < w.width else splat(inf)
-        store(w.step_lower, k, larger(load(w.lower, k) - load(w.x, k), 0.0 - reach))
-        store(w.step_upper, k, smaller(load(w.upper, k) - load(w.x, k), reach))
+        store(w.step_lower, k, larger(share * (load(w.lower, k) - load(w.x, k)), 0.0 - reach))
+        store(w.step_upper, k, smaller(share * (load(w.upper, k) - load(w.x, k)), reach))
         store(w.step, k, splat(0.0))
     fill(w.bend, 0.0, w.width)
 

@@ -8,7 +8,13 @@ from .evaluation import request, request_first
 from .interior import find_centre
 from .jit import kernel
 from .model import guess_gamma
-from .optimality import SHORTEST_MEASURE, has_converged, is_small_beside_f, kkt_error
+from .optimality import (
+    SHORTEST_MEASURE,
+    has_converged,
+    is_small_beside_f,
+    is_small_in_users_units,
+    kkt_error,
+)
 from .phase1 import project
 from .results import finish, finish_without_value
 from .scaling import rescale, shrink_oversized
@@ -116,7 +122,8 @@ def recover(w: State) -> int:
     w.retries += 1
     w.idle = 0
     if w.retries > RETRIES:
-        passes = kkt_error(w) <= max(w.tol, LIMIT_OF_ROUNDING, 100.0 * w.precision)
+        tol = max(w.tol, LIMIT_OF_ROUNDING, 100.0 * w.precision)
+        passes = kkt_error(w) <= tol and is_small_in_users_units(w, 50.0 * tol, True)
         return finish(w, codes.SUCCESS if passes else codes.STALLED)
     if w.nit >= w.maxiter:
         return finish(w, codes.MAX_ITERATIONS)

@@ -26,9 +26,10 @@ def _export_constraints(w: State, x: Vector) -> None:
                 at_lower |= not at_upper and w.status != codes.INFEASIBLE
             w.active[index] = -1 if at_lower else 1 if at_upper else 0
             if k >= w.width:
-                w.row_values[k - w.width] = x[k] * w.scale[k]
-                w.row_residuals[k - w.width] = (
-                    min(x[k] - w.lower[k], w.upper[k] - x[k]) * w.scale[k]
+                value = x[k] * w.scale[k]
+                w.row_values[k - w.width] = value
+                w.row_residuals[k - w.width] = min(
+                    value - w.user_lower[index], w.user_upper[index] - value
                 )
 
 

@@ -26,8 +26,31 @@ def scale_limits(w: State) -> None:
     fill(w.upper, inf, w.total)
     for index in range(w.constraints):
         k = index if index < w.n else index - w.n + w.width
-        w.lower[k] = w.user_lower[index] / w.scale[k]
-        w.upper[k] = w.user_upper[index] / w.scale[k]
+        w.lower[k] = (w.user_lower[index] + w.shift[k]) / w.scale[k]
+        w.upper[k] = (w.user_upper[index] + w.shift[k]) / w.scale[k]
+
+
+@kernel
+def _negligible_to_user(w: State, j: int) -> float:
+    """A violation of row j, in our units, that is FEASIBLE times its largest coefficient."""
+    top = 0.0
+    for i in range(w.n):
+        top = max(top, abs(w.user_rows[j * w.n + i]))
+    return FEASIBLE * top / w.scale[w.width + j]
+
+
+@kernel
+def absorb_violations(w: State, x: Vector) -> None:
+    """Move limits by the hair that phase 1 had to tolerate, before finer units make much of it."""
+    near = rounding_error(w, x)
+    for j in range(w.m):
+        k = w.width + j
+        excess = x[k] - min(max(x[k], w.lower[k]), w.upper[k])
+        if abs(excess) > near and abs(excess + w.shift[k] / w.scale[k]) <= _negligible_to_user(
+            w, j
+        ):
+            w.shift[k] += excess * w.scale[k]
+    scale_limits(w)
 
 
 @kernel
@@ -104,14 +127,20 @@ def violation(w: State, x: Vector, first: int, end: int) -> float:
 
 
 @kernel
-def satisfies_rows(w: State, x: Vector, floor: float) -> bool:
-    """Whether each row holds to `floor`, or to FEASIBLE of its terms."""
+def satisfies_rows(w: State, x: Vector, lenient: bool) -> bool:
+    """Whether each row holds to rounding error, or to FEASIBLE of its terms.
+
+    `lenient` also passes a violation that is negligible both in our units and in the user's.
+    """
+    rounding = 10.0 * rounding_error(w, x)
     if not is_finite(x, w.total):
         return False
-    if violation(w, x, w.width, w.total) <= floor:
+    if violation(w, x, w.width, w.total) <= rounding:
         return True
-    for k in range(w.width, w.width + w.m):
-        allowed = max(floor, FEASIBLE * absolute_dot(w.rows[k - w.width], x, w.width))
+    for j in range(w.m):
+        k, allowed = w.width + j, max(rounding, FEASIBLE * absolute_dot(w.rows[j], x, w.width))
+        if lenient:
+            allowed = max(allowed, min(100.0 * rounding, _negligible_to_user(w, j)))
         if max(w.lower[k] - x[k], x[k] - w.upper[k]) > allowed:
             return False
     return True

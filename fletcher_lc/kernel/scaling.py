@@ -10,7 +10,7 @@ from .dense import assign, fill, largest, largest_product, multiply
 from .exponents import exponent, power_of_two
 from .jit import kernel
 from .lanes import LANES, highest, larger, load, magnitude, splat, store
-from .rows import apply_rows, scale_limits, scale_rows
+from .rows import absorb_violations, apply_rows, scale_limits, scale_rows
 from .state import State
 from .views import tail
 
@@ -127,6 +127,19 @@ def shrink_oversized(w: State) -> None:
 
 
 @kernel
+def shrink_near_bounds(w: State) -> None:
+    """Where f is singular on a bound, differences must be short beside the distance from it."""
+    if w.has_scale:
+        return
+    for i in range(w.n):
+        reach = 100.0 * min(w.x[i] - w.lower[i], w.upper[i] - w.x[i])
+        if 0.0 < reach < w.typical[i]:
+            least = 1e-6 * w.first_size / w.scale[i]  # or they drown in the rounding error of f
+            w.typical[i] = min(max(reach, least), w.typical[i])
+            w.size[i] = max(w.typical[i], abs(w.x[i]))
+
+
+@kernel
 def sizes_have_drifted(w: State, orders: int) -> bool:
     limit, beyond = power_of_two(orders), splat(0.0)
     for i in range(0, w.width, LANES):
@@ -154,4 +167,5 @@ def rescale(w: State) -> None:
     scale_rows(w)
     scale_limits(w)
     apply_rows(w, w.x)
+    absorb_violations(w, w.x)
     w.n_stencil = -1

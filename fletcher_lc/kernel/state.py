@@ -75,6 +75,7 @@ class State:
     rows: Annotated[Matrix, "m_padded", "width"]
     lower: Annotated[Vector, "total"]
     upper: Annotated[Vector, "total"]
+    shift: Annotated[Vector, "total"]  # of limits that conflict by a hair, in the user's units
     is_sparse: int
     sparse_ends: Annotated[Indices, "m_padded"]
     sparse_columns: Annotated[Indices, "max_sparse"]
@@ -146,10 +147,13 @@ class State:
     sensitivity: Annotated[Vector, "width"]
     allowance: Annotated[Vector, "width"]
     residual: Annotated[Vector, "width"]
+    singular: int  # f has proved singular on some constraint
+    wary: int  # trials still to keep off new constraints for that reason
     retries: int
     probing: int
     stall_f: float
-    idle: int  # trials since f last fell by more than its noise
+    idle: int  # trials since the last sign of progress
+    last_predicted: float  # at that sign
     undershoots: int  # updates in a row that found less curvature than Γ had
 
     # ---- The relative interior, and differences.

@@ -1,9 +1,15 @@
 """Whether a step is kept, and how the box changes."""
 
+from math import inf
+
 from .dense import assign_sum, dot
 from .jit import kernel
 from .lanes import LANES, highest, larger, load, magnitude, splat
+from .rows import rounding_error
 from .state import State
+from .working_set import slack
+
+WARY_TRIALS = 8
 
 
 @kernel
@@ -59,3 +65,35 @@ def adjust_radius(w: State, decrease: float) -> None:
 @kernel
 def reopen_box(w: State) -> None:
     w.radius = min(max(w.radius, 0.01), w.max_radius)
+
+
+@kernel
+def _meets_new_constraint(w: State) -> bool:
+    """Whether the trial point lies on a limit that x does not."""
+    near = 100.0 * rounding_error(w, w.x)
+    for k in range(w.total):
+        if w.side[k] and slack(w, w.trial, k) <= near < slack(w, w.x, k):
+            return True
+    return False
+
+
+@kernel
+def adjust_wariness(w: State, noise: float) -> None:
+    """Keep off new constraints for a while if f is singular on one, as a logarithm is at zero.
+
+    The signs are a value that is not finite, or a slope that leaps at the very end of the step.
+    """
+    leaps = (
+        w.has_gradient != 0 and -4.0 * w.cubic > w.curvature > 1e-3 * w.predicted + 100.0 * noise
+    )
+    w.wary = max(0, w.wary - 1)
+    if (w.trial_f == inf or leaps) and _meets_new_constraint(w):
+        w.singular, w.wary = 1, WARY_TRIALS
+
+
+@kernel
+def count_idle(w: State, noise: float) -> None:
+    """Progress is a fall in f or, once that is lost in noise, a far lower prediction."""
+    w.idle += 1
+    if w.trial_f < w.lowest_f - noise or w.predicted < 0.1 * w.last_predicted:
+        w.idle, w.last_predicted = 0, w.predicted

@@ -39,7 +39,7 @@ def make_trial(w: State) -> bool:
     if violation(w, trial, 0, w.width) > 0.0:
         clip(w, trial)
         apply_rows(w, trial)
-    if satisfies_rows(w, trial, 10.0 * rounding_error(w, trial)):
+    if satisfies_rows(w, trial, False):
         return True
     release_inactive(w, trial)
     return project_trial(w)

@@ -129,7 +129,9 @@ def primitive(result: types.Type, *arguments: types.Type) -> Callable[[Any], Any
         infer_global(function, types.Function(template))
 
         def emits(emit: Any) -> Any:
-            lower_builtin(function, *arguments)(lambda context, builder, _, args: emit(context, builder, *args))
+            lower_builtin(function, *arguments)(
+                lambda context, builder, _, args: emit(context, builder, *args)
+            )
             return emit
 
         function.emits = emits
