@@ -13,6 +13,7 @@ from ._buffer import check_size, twin
 from .kernel import codes
 from .kernel.views import Vector
 
+_FLOAT = np.dtype(float)
 _ABSENT = (types.NoneType, types.Omitted)
 _SEQUENCES = (types.List, types.ListType, types.UniTuple)
 _UPDATE_NAMES = tuple(codes.UPDATES)
@@ -21,6 +22,8 @@ _BAD_UPDATE = "update must be one of " + ", ".join(map(repr, _UPDATE_NAMES))
 
 def as_floats(value: Any, name: str, missing: float | None = None) -> Vector:
     """A float64 array, which may be the user's own. With `missing`, entries may be None."""
+    if type(value) is np.ndarray and value.dtype == _FLOAT:
+        return value
     try:
         array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
         if array.dtype == object and missing is not None:

@@ -68,6 +68,16 @@ def _write(name: str, code: bytes) -> None:
             return
 
 
+def load_object(code: bytes, symbol: str) -> int:
+    """Load an object file for the life of the process, and return the address of a function in it."""
+    machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(jit=True)
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
+    engine.add_object_file(binding.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    _engines.append(engine)
+    return int(engine.get_function_address(symbol))
+
+
 def kernel_address(on_compile: Callable[[], object]) -> int:
     with global_compiler_lock:
         codegen = cpu_target.target_context.codegen()
@@ -79,11 +89,4 @@ def kernel_address(on_compile: Callable[[], object]) -> int:
 
             code = compile_kernel()
             _write(name, code)
-        machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-            jit=True
-        )
-        engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
-        engine.add_object_file(binding.ObjectFileRef.from_data(code))
-        engine.finalize_object()
-        _engines.append(engine)
-        return int(engine.get_function_address(ENTRY_POINT))
+        return load_object(code, ENTRY_POINT)

@@ -26,24 +26,21 @@ class Block(NamedTuple):
     function: LinearFunction | None = None
 
 
+def _limit(value: Any, missing: float, size: int, name: str, entry: str) -> Vector:
+    array = as_floats(value, name, missing)
+    if array.shape == (size,):
+        return array
+    if array.size not in (1, size):
+        raise ValueError(f"{name} must have limits for each {entry}: got {array.size}, not {size}")
+    return np.full(size, array.reshape(-1))
+
+
 def _limits(lower: Any, upper: Any, size: int, name: str, entry: str) -> tuple[Vector, Vector]:
-    limits = np.empty((2, size))
-    for out, value, missing in ((limits[0], lower, -inf), (limits[1], upper, inf)):
-        array = as_floats(value, name, missing)
-        if array.size not in (1, size):
-            raise ValueError(
-                f"{name} must have limits for each {entry}: got {array.size}, not {size}"
-            )
-        out[:] = array.reshape(-1)
-    low, high = limits
-    valid = (low <= high) & (low < NO_LIMIT) & (high > -NO_LIMIT)
-    if not valid.all():
-        k = int(np.argmin(valid))
-        fault = (
-            "a lower limit above its upper limit"
-            if low[k] > high[k]
-            else "a NaN or impossible limit"
-        )
+    low, high = _limit(lower, -inf, size, name, entry), _limit(upper, inf, size, name, entry)
+    ordered = low <= high
+    if np.count_nonzero(ordered) < size:
+        k = int(np.argmin(ordered))
+        fault = "a lower limit above its upper limit" if low[k] > high[k] else "a limit that is NaN"
         raise ValueError(f"{name}: {entry} {k} has {fault}: [{low[k]}, {high[k]}]")
     return low, high
 
@@ -76,7 +73,7 @@ def _matrix_block(name: str, A: Any, lower: Any, upper: Any, n: int, limit_name:
         raise ValueError(
             f"{name} must have a column for each variable: got {matrix.shape[1]}, not {n}"
         )
-    if not np.isfinite(matrix).all():
+    if np.count_nonzero(np.isfinite(matrix)) < matrix.size:
         raise ValueError(f"{name} must be finite, with no NaN")
     return Block(
         name, matrix.reshape(-1, n), *_limits(lower, upper, len(matrix), limit_name or name, "row")
@@ -170,10 +167,13 @@ def slsqp_multipliers(blocks: list[Block], multipliers: Vector) -> Vector:
         own = multipliers[first : first + len(block.matrix)]
         first += len(own)
         equal = block.lower == block.upper
-        equalities.append(own[equal])
-        if len(equalities[-1]) < len(own):
-            below, above = own[~equal & (block.lower > -inf)], own[~equal & (block.upper < inf)]
-            (moved if len(equalities[-1]) else inequalities).append(
-                np.maximum(np.concatenate([below, -above]), 0.0)
-            )
-    return np.concatenate([np.empty(0), *equalities, *inequalities, *moved])
+        count = np.count_nonzero(equal)
+        if count:
+            equalities.append(own[equal])
+        if count < len(own):
+            below, above = block.lower > -inf, block.upper < inf
+            if count:
+                below, above = below & ~equal, above & ~equal
+            sides = np.maximum(np.concatenate([own[below], -own[above]]), 0.0)
+            (moved if count else inequalities).append(sides)
+    return np.concatenate([multipliers[:0], *equalities, *inequalities, *moved])

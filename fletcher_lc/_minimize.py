@@ -27,7 +27,7 @@ def read_start(x0: ArrayLike, name: str) -> Vector:
             f"{name} must have one dimension and at least one entry, not the shape {x.shape}"
         )
     check_size(x.size, 0)
-    if not np.isfinite(x).all():
+    if np.count_nonzero(np.isfinite(x)) < x.size:
         raise ValueError(f"{name} must be finite, with no NaN")
     return x.flatten()
 

@@ -45,7 +45,7 @@ class Objective:
             raise TypeError(f"fun must be callable, not {type(fun).__name__}")
         if type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", None) is fun:
             fun, jac = fun.fun, True  # as scipy.optimize.minimize hands over jac=True
-        if isinstance(jac, str) and jac not in _DIFFERENCE_SCHEMES or np.ndim(jac):
+        if isinstance(jac, str) and jac not in _DIFFERENCE_SCHEMES or isinstance(jac, np.ndarray | list):
             raise ValueError(f"jac must be True, a function, None or one of {_DIFFERENCE_SCHEMES}")
         if not callable(jac):
             jac = True if jac and not isinstance(jac, str) else None
@@ -117,7 +117,7 @@ class Objective:
     def compiled_loop(self) -> Any:
         """The compiled driver for this objective, or None unless all of it is jitted, in doubles."""
         functions = [f for f in (self.fun, self.jac, self.hess, self.hessp) if callable(f)]
-        if self.hessp is not None or not all(map(is_jitted, functions)):
+        if not all(map(is_jitted, functions)) or self.hessp is not None:
             return None
         try:
             kinds = typeof(self.args)

@@ -104,21 +104,46 @@ def _set(context: Any, builder: Any, sig: Any, args: Any, name: str) -> None:
 
 
 class _StateView:
-    def __init__(self, buffer: Vector) -> None:
-        self.__dict__["_slots"] = (buffer, buffer.view(np.int64))
+    """Gets a descriptor for each field below."""
 
-    def __getattr__(self, name: str) -> Any:
-        slot, integer, extents = FIELDS[name]
-        slots = self._slots
-        if not extents:
-            return slots[1].item(slot) if integer else slots[0][slot]
-        start, shape = slots[1].item(slot), [getattr(self, extent) for extent in extents]
-        array = slots[integer][start : start + prod(shape)].reshape(shape)
-        self.__dict__[name] = array
+    def __init__(self, buffer: Vector) -> None:
+        self._floats, self._integers = buffer, buffer.data.cast("B").cast("q")
+
+
+def _scalar(field: Field) -> property:
+    slot = field.slot
+
+    def set_integer(w: Any, value: int) -> None:
+        w._integers[slot] = int(value)
+
+    def set_float(w: Any, value: float) -> None:
+        w._floats[slot] = value
+
+    if field.integer:
+        return property(lambda w: w._integers[slot], set_integer)
+    return property(lambda w: w._floats[slot], set_float)
+
+
+class _Buffer:
+    """Makes the array on first use, and leaves it in the instance for later ones."""
+
+    def __init__(self, name: str, field: Field) -> None:
+        self.name, self.field, self.extents = name, field, [FIELDS[e].slot for e in field.extents]
+
+    def __get__(self, w: Any, owner: type) -> Any:
+        integers, extents = w._integers, self.extents
+        start, size = integers[self.field.slot], integers[extents[0]]
+        if len(extents) == 1:
+            array = w._floats[start : start + size]
+        else:
+            width = integers[extents[1]]
+            array = w._floats[start : start + size * width].reshape(size, width)
+        w.__dict__[self.name] = array = array.view(np.int64) if self.field.integer else array
         return array
 
-    def __setattr__(self, name: str, value: float) -> None:
-        self._slots[FIELDS[name].integer][FIELDS[name].slot] = value
+
+for _name, _place in FIELDS.items():
+    setattr(_StateView, _name, _Buffer(_name, _place) if _place.extents else _scalar(_place))
 
 
 @primitive(STATE, types.voidptr)
@@ -137,7 +162,7 @@ def _place_buffers(w: Any) -> int:
     """Store each buffer's offset, a multiple of four, and return the end of the last."""
     end = HEADER
     for field in _BUFFERS:
-        w._slots[1][field.slot] = end
+        w._integers[field.slot] = end
         end += (prod(getattr(w, extent) for extent in field.extents) + LANES - 1) & -LANES
     return end
 
