@@ -38,15 +38,15 @@ BatchResult.__module__ = "fletcher_lc"
 
 
 @lru_cache(maxsize=256)
-def _chunk_solver(loop: Any) -> Any:
+def _chunk_solver(loop: Any, only_starts: bool) -> Any:
     def solve_chunk(
         ws: Any, first: int, end: int, out: Any, parameters: Any, args: Any, limits: Any
     ) -> None:
         for k in range(first, end):
-            if parameters is None:
+            if only_starts:
                 result = loop(out.x[k], ws, args, False, *limits)
             else:
-                result = loop(out.x[k], ws, (parameters[k],) + args, False, *limits)  # noqa: RUF005
+                result = loop(out.x[k], ws, (parameters[k],) + args, False, *limits)
             out.fun[k], out.success[k], out.status[k], out.nfev[k], out.nit[k] = result
 
     return compile_closure(solve_chunk) if is_jitted(loop) else solve_chunk
@@ -103,7 +103,7 @@ def solve_batch(
     progress : bool or function
         True shows a count on standard error. A function is called as ``progress(done, total)``.
     """
-    solve_chunk = _chunk_solver(python_solver(fg, ws, jac, hess))
+    solve_chunk = _chunk_solver(python_solver(fg, ws, jac, hess), parameters is None)
     if parameters is not None:
         parameters = np.asarray(parameters, order="C")
         if parameters.ndim == 0 or parameters.dtype == object:

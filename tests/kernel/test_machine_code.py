@@ -1,0 +1,30 @@
+import re
+
+import pytest
+from numba import config
+from pieces import run
+
+import fletcher_lc as fl
+from fletcher_lc.kernel.entry import link_kernel
+from fletcher_lc.kernel.jit import kernel
+
+
+@pytest.mark.skipif(config.DISABLE_JIT, reason="there is no machine code")
+def test_hot_loops_are_vector_code_and_nothing_allocates():
+    module, _ = link_kernel()
+    code = {function.name: str(function) for function in module.functions}
+    for name in ("minimise_model", "concentrate", "add_rank_one"):
+        (body,) = [text for symbol, text in code.items() if name in symbol]
+        assert re.search(r"f(mul|add) contract <4 x double>", body)
+    assert all(f.name.startswith("llvm.") for f in module.functions if f.is_declaration)
+
+
+@kernel
+def read_past_the_end(w):
+    w.f = w.g[w.width]
+
+
+@pytest.mark.skipif(not config.BOUNDSCHECK, reason="needs NUMBA_BOUNDSCHECK=1")
+def test_bounds_checking_is_effective():
+    with pytest.raises(AssertionError, match="bounds check"):
+        run(read_past_the_end, fl.workspace([0], [1]))

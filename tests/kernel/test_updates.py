@@ -1,0 +1,77 @@
+"""The updates of Γ against the textbook formulas, and the factors against their definitions."""
+
+import numpy as np
+import pytest
+from judge import around_kkt_point
+from pieces import run
+
+import fletcher_lc as fl
+from fletcher_lc.kernel.directions import promote_all
+from fletcher_lc.kernel.jit import kernel
+from fletcher_lc.kernel.model import load_gamma
+from fletcher_lc.kernel.start import first_point
+from fletcher_lc.kernel.update import update_gamma
+
+
+@kernel
+def factorise_and_update(w):
+    first_point(w)
+    load_gamma(w, w.user_gamma)
+    promote_all(w)
+    update_gamma(w)
+
+
+def sr1(G, s, y):
+    r = y - G @ s
+    return G + np.outer(r, r) / (r @ s)
+
+
+def bfgs(G, s, y):
+    return G + np.outer(y, y) / (y @ s) - np.outer(G @ s, G @ s) / (s @ G @ s)
+
+
+def psb(G, s, y):
+    r = y - G @ s
+    return G + (np.outer(r, s) + np.outer(s, r)) / (s @ s) - (r @ s) * np.outer(s, s) / (s @ s) ** 2
+
+
+def updated(update, G, s, y, constraints=(None, None)):
+    n = len(s)
+    ws = fl.workspace(np.full(n, -np.inf), None, *constraints[2:], scale=1, gamma=G, update=update)
+    w = ws._fields
+    w.step[:n], w.bend[:n], w.change[:n] = s, G @ s, y
+    run(factorise_and_update, ws)
+    return ws
+
+
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("formula", [sr1, bfgs, psb])
+def test_formula_and_factors(seed, formula):
+    p, rng = around_kkt_point(seed), np.random.default_rng(seed)
+    n = len(p.x)
+    root, s = rng.normal(size=(n, n)), rng.normal(size=n)
+    G, y = root @ root.T + np.eye(n), rng.uniform(0.5, 9, n) * s
+    ws = updated(formula.__name__, G, s, y, p.constraints)
+    assert ws.gamma == pytest.approx(formula(G, s, y)) and ws.gamma @ s == pytest.approx(y)
+
+    w = ws._fields
+    C, F = w.curved[: w.n_curved, :n], w.flat[: w.n_flat, :n]
+    N, P = w.normals[: w.n_active, :n], w.duals[: w.n_active, :n]
+    assert C @ ws.gamma @ C.T == pytest.approx(np.eye(len(C)), abs=1e-9)
+    assert N @ np.vstack([C, F]).T == pytest.approx(0, abs=1e-10)
+    assert P == pytest.approx(np.linalg.pinv(N).T, abs=1e-9)
+    assert np.linalg.matrix_rank(np.vstack([C, F, N])) == n
+
+
+@pytest.mark.parametrize("y, formula", [([3, 1], sr1), ([0.9, 2], bfgs), ([-1, 1], sr1)])
+def test_hybrid_is_indefinite_only_on_evidence(y, formula):
+    G, s, y = np.eye(2), np.array([1.0, 0]), np.array(y, float)
+    gamma = updated("hybrid", G, s, y).gamma
+    assert gamma == pytest.approx(formula(G, s, y))
+    assert (np.linalg.eigvalsh(gamma).min() > 0) == (y @ s > 0)
+
+
+def test_sr1_skips_a_vanishing_denominator_and_bfgs_is_damped():
+    G, s = np.eye(2), np.array([1.0, 0])
+    assert np.array_equal(updated("sr1", G, s, np.array([1.0, 1])).gamma, G)
+    assert np.linalg.eigvalsh(updated("bfgs", G, s, np.array([-1.0, 1])).gamma).min() > 0
