@@ -66,6 +66,10 @@ def _dimensions(value: types.Type) -> int | None:
     return 0 if isinstance(value, types.Integer | types.Float | types.Boolean) else None
 
 
+def _text(name: Any) -> str:
+    return getattr(name, "literal_value", "this argument")
+
+
 def _unchanged(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     return impl_ret_borrowed(context, builder, sig.return_type, args[0])
 
@@ -73,16 +77,14 @@ def _unchanged(context: Any, builder: Any, sig: Any, args: Any) -> Any:
 @twin(as_vector)
 def _as_vector(typing_context: Any, value: Any, name: Any, missing: Any) -> Any:
     if not isinstance(value, _ABSENT) and _dimensions(value) not in (0, 1):
-        raise TypingError(
-            f"{name.literal_value} must be a real vector, a number or None, not {value}"
-        )
+        raise TypingError(f"{_text(name)} must be a real vector, a number or None, not {value}")
     return value(value, name, missing), _unchanged
 
 
 @twin(as_matrix)
 def _as_matrix(typing_context: Any, value: Any, name: Any) -> Any:
     if not isinstance(value, _ABSENT) and _dimensions(value) != 2:
-        raise TypingError(f"{name.literal_value} must be a real matrix or None, not {value}")
+        raise TypingError(f"{_text(name)} must be a real matrix or None, not {value}")
     return value(value, name), _unchanged
 
 
@@ -172,7 +174,7 @@ def number(value: Any, name: str, default: float) -> Any:
 def _number(typing_context: Any, value: Any, name: Any, default: Any) -> Any:
     absent = isinstance(value, _ABSENT)
     if not absent and _dimensions(value) != 0:
-        raise TypingError(f"{name.literal_value} must be a number, not {value}")
+        raise TypingError(f"{_text(name)} must be a number, not {value}")
     result = types.unliteral(default)
 
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:

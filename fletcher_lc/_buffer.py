@@ -73,14 +73,18 @@ class BufferType(types.Type):
     """Holds the array, and so keeps it alive."""
 
 
+class WorkspaceType(BufferType):
+    """Has the members of `Workspace`."""
+
+
 class FieldsType(BufferType):
     """Has the fields of `State` as attributes, with buffers as ordinary arrays."""
 
 
-WORKSPACE, FIELDS = BufferType("fletcher_lc.Workspace"), FieldsType("fletcher_lc.Fields")
+WORKSPACE, FIELDS = WorkspaceType("fletcher_lc.Workspace"), FieldsType("fletcher_lc.Fields")
 
 
-@register_model(BufferType)
+@register_model(WorkspaceType)
 @register_model(FieldsType)
 class _BufferModel(models.StructModel):
     def __init__(self, manager: Any, holder: BufferType) -> None:

@@ -70,7 +70,9 @@ def _write(name: str, code: bytes) -> None:
 
 def load_object(code: bytes, symbol: str) -> int:
     """Load an object file for the life of the process, and return the address of a function in it."""
-    machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(jit=True)
+    machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
+        jit=True
+    )
     engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
     engine.add_object_file(binding.ObjectFileRef.from_data(code))
     engine.finalize_object()

@@ -13,7 +13,7 @@ from .kernel.views import Matrix, Vector
 _EPSILON = float(np.finfo(float).eps)
 _TOLERANCE = 1e-10  # of a departure from linearity, relative to the terms
 _REACHES = (1e-3, 0.3, 1.0, 1.0, 3.0, 30.0, 1e3)  # of the test points, relative to the start's size
-_FAR = 2.0**20
+_FAR = 2.0**80
 
 
 class LinearFunction:
@@ -122,11 +122,7 @@ class LinearFunction:
         with suppress(Exception), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             value = self._values(origin)
-            reach = np.abs(value) / np.maximum(np.abs(self.matrix).max(axis=1, initial=0.0), 1e-300)
-            far = _FAR * 2.0 ** np.ceil(
-                np.log2(np.clip(reach[reach < 1e200].max(initial=1.0), 1.0, 1e18))
-            )
-            sharp = self._slopes(origin, value, far * size)
+            sharp = self._slopes(origin, value, _FAR * size)
             agree = np.abs(sharp - self.matrix) <= np.maximum(
                 self._error, _TOLERANCE * np.abs(sharp)
             )

@@ -45,7 +45,11 @@ class Objective:
             raise TypeError(f"fun must be callable, not {type(fun).__name__}")
         if type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", None) is fun:
             fun, jac = fun.fun, True  # as scipy.optimize.minimize hands over jac=True
-        if isinstance(jac, str) and jac not in _DIFFERENCE_SCHEMES or isinstance(jac, np.ndarray | list):
+        if (
+            isinstance(jac, str)
+            and jac not in _DIFFERENCE_SCHEMES
+            or isinstance(jac, np.ndarray | list)
+        ):
             raise ValueError(f"jac must be True, a function, None or one of {_DIFFERENCE_SCHEMES}")
         if not callable(jac):
             jac = True if jac and not isinstance(jac, str) else None

@@ -1,7 +1,7 @@
 """The output that VE03's IPRINT asks for."""
 
-from numpy.typing import ArrayLike
 import numpy as np
+from numpy.typing import ArrayLike
 
 
 def print_entry() -> None:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from . import _link
 from ._arguments import as_matrix, as_vector, extent, number, put_matrix, put_vector, update_code
-from ._buffer import WORKSPACE, BufferType, both_modes, call, check_size, fields, twin, zeros
+from ._buffer import WORKSPACE, WorkspaceType, both_modes, call, check_size, fields, twin, zeros
 from ._version import __version__
 from .kernel import codes, layout
 from .kernel.views import Indices, Matrix, Vector
@@ -140,8 +140,8 @@ def _wrap_compiled(typing_context: Any, buffer: Any) -> Any:
     return WORKSPACE(buffer), emit
 
 
-@unbox(BufferType)
-def _unbox(kind: BufferType, ws: Any, c: Any) -> NativeValue:
+@unbox(WorkspaceType)
+def _unbox(kind: WorkspaceType, ws: Any, c: Any) -> NativeValue:
     buffer = c.pyapi.object_getattr_string(ws, "_buffer")
     array = c.unbox(types.float64[::1], buffer)
     c.pyapi.decref(buffer)
@@ -149,8 +149,8 @@ def _unbox(kind: BufferType, ws: Any, c: Any) -> NativeValue:
     return NativeValue(value, is_error=array.is_error)
 
 
-@box(BufferType)
-def _box(kind: BufferType, ws: Any, c: Any) -> Any:
+@box(WorkspaceType)
+def _box(kind: WorkspaceType, ws: Any, c: Any) -> Any:
     buffer = c.box(types.float64[::1], c.builder.extract_value(ws, 0))
     constructor = c.pyapi.unserialize(c.pyapi.serialize_object(Workspace))
     boxed = c.pyapi.call_function_objargs(constructor, (buffer,))
@@ -159,8 +159,8 @@ def _box(kind: BufferType, ws: Any, c: Any) -> Any:
     return boxed
 
 
-@lower_constant(BufferType)
-def _constant(context: Any, builder: Any, kind: BufferType, ws: Any) -> Any:
+@lower_constant(WorkspaceType)
+def _constant(context: Any, builder: Any, kind: WorkspaceType, ws: Any) -> Any:
     raise TypingError("compiled code cannot change a global: pass the workspace as an argument")
 
 
@@ -168,11 +168,11 @@ def _compile_members() -> None:
     """Give compiled code the properties and methods of `Workspace`, from the same source."""
     for name, member in vars(Workspace).items():
         if isinstance(member, property):
-            overload_attribute(BufferType, name, strict=False)(
+            overload_attribute(WorkspaceType, name, strict=False)(
                 lambda ws, member=member: member.fget
             )
-    overload_method(BufferType, "copy", strict=False)(lambda self: Workspace.copy)
-    overload_method(BufferType, "set_limits", strict=False)(
+    overload_method(WorkspaceType, "copy", strict=False)(lambda self: Workspace.copy)
+    overload_method(WorkspaceType, "set_limits", strict=False)(
         lambda self, lower=None, upper=None, A_lower=None, A_upper=None: Workspace.set_limits
     )
 

@@ -8,7 +8,9 @@ from judge import problem
 from numba import njit
 
 inf, root3 = np.inf, np.sqrt(3)
-ENERGIES = np.array([-6.089, -17.164, -34.054, -5.914, -24.721, -14.986, -24.1, -10.708, -26.662, -22.179])
+ENERGIES = np.array(
+    [-6.089, -17.164, -34.054, -5.914, -24.721, -14.986, -24.1, -10.708, -26.662, -22.179]
+)
 
 
 @njit
@@ -78,7 +80,11 @@ def _problem(number, *data, x=None, f):
     return number, problem(fg, *data, x=x, f=f)
 
 
-ATOMS = [[1, 2, 2, 0, 0, 1, 0, 0, 0, 1], [0, 0, 0, 1, 2, 1, 1, 0, 0, 0], [0, 0, 1, 0, 0, 0, 1, 1, 2, 1]]
+ATOMS = [
+    [1, 2, 2, 0, 0, 1, 0, 0, 0, 1],
+    [0, 0, 0, 1, 2, 1, 1, 0, 0, 0],
+    [0, 0, 1, 0, 0, 0, 1, 1, 2, 1],
+]
 PROBLEMS = dict([
     _problem(1, [-2, 1], [-inf, -1.5], x=[1, 1], f=0),
     _problem(4, [1.125, 0.125], [1, 0], x=[1, 0], f=8 / 3),

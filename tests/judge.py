@@ -71,7 +71,9 @@ def quadratic(H, c):
 
 def rosenbrock(x):
     bend, miss = x[1:] - x[:-1] ** 2, 1 - x[:-1]
-    return 100 * bend @ bend + miss @ miss, np.r_[-400 * bend * x[:-1] - 2 * miss, 0] + np.r_[0, 200 * bend]
+    return 100 * bend @ bend + miss @ miss, np.r_[-400 * bend * x[:-1] - 2 * miss, 0] + np.r_[
+        0, 200 * bend
+    ]
 
 
 def assert_feasible(p, x):
@@ -88,7 +90,9 @@ def kkt_residual(p, x):
     above = np.r_[p.upper, p.A_upper] - normals @ x <= near
     cone = np.vstack([normals[below], -normals[above], np.zeros(len(x))]).T
     cone = cone / np.maximum(np.linalg.norm(cone, axis=0), 1e-300)
-    return np.abs(g - cone @ nnls(cone, g, maxiter=100 * cone.size)[0]).max() / max(1, np.abs(g).max())
+    return np.abs(g - cone @ nnls(cone, g, maxiter=100 * cone.size)[0]).max() / max(
+        1, np.abs(g).max()
+    )
 
 
 def assert_kkt(p, x, tolerance=1e-5):

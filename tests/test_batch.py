@@ -34,7 +34,9 @@ def test_many_starts_each_with_its_status(ws):
 
 def test_progress(ws, capsys):
     seen = []
-    fl.solve_batch(valley, [0, 0], ws, TARGETS, progress=lambda done, total: seen.append((done, total)))
+    fl.solve_batch(
+        valley, [0, 0], ws, TARGETS, progress=lambda done, total: seen.append((done, total))
+    )
     assert len(seen) > 10 and seen == sorted(seen) and seen[-1] == (300, 300)
     fl.solve_batch(valley, [0, 0], ws, TARGETS, progress=True)
     assert capsys.readouterr().err.endswith("solved 300 of 300\n")
@@ -74,7 +76,9 @@ def waits_for_python(x, g, flags):
 
 def test_solve_releases_the_gil(ws):
     flags = np.zeros(3)
-    solving = threading.Thread(target=fl.solve, args=(waits_for_python, np.zeros(2), ws, (flags,)), kwargs={"maxfev": 1})
+    solving = threading.Thread(
+        target=fl.solve, args=(waits_for_python, np.zeros(2), ws, (flags,)), kwargs={"maxfev": 1}
+    )
     solving.start()
     while not flags[0]:
         solving.join(0.001)

@@ -97,7 +97,10 @@ def test_value_only_and_exact_hessian():
     def run(ws):
         x, y, z = np.array([0.0, 1]), np.array([0.0, 1]), np.array([0.0, 1])  # H is indefinite here
         differenced = fl.solve(valley_value, x, ws, (1.0,), jac=False)
-        quasi, exact = fl.solve(valley, y, ws, (1.0,)), fl.solve(valley, z, ws, (1.0,), hess=valley_hessian)
+        quasi, exact = (
+            fl.solve(valley, y, ws, (1.0,)),
+            fl.solve(valley, z, ws, (1.0,), hess=valley_hessian),
+        )
         return differenced, quasi, exact, x, z
 
     ws = fl.workspace([-2, -2], [2, 2])
@@ -127,7 +130,9 @@ def test_minimize_compiles_the_loop_for_jitted_functions(fun, keywords, monkeypa
 
 
 def test_minimize_reads_unusual_results_of_jitted_functions():
-    result = fl.minimize(njit(lambda x: (np.array([(x[0] - 2) ** 2]), [2 * (x[0] - 2)])), 0, jac=True)
+    result = fl.minimize(
+        njit(lambda x: (np.array([(x[0] - 2) ** 2]), [2 * (x[0] - 2)])), 0, jac=True
+    )
     assert result.x == pytest.approx(2)
 
 
@@ -146,9 +151,13 @@ def test_prange_with_a_workspace_for_each_thread():
 def test_feasible_point_and_qp():
     @njit
     def run(H, c, A):
-        return fl.find_feasible(c, None, None, A, 1.0), fl.solve_qp(H, c, lower=-2.0, upper=1.0, A=A, A_lower=-1.0)
+        return fl.find_feasible(c, None, None, A, 1.0), fl.solve_qp(
+            H, c, lower=-2.0, upper=1.0, A=A, A_lower=-1.0
+        )
 
     H, c = np.diag([1.0, -1.0]), np.array([-1.0, 1.0])
     nearest, minimum = run(H, c, np.ones((1, 2)))
     assert nearest.x == pytest.approx([-0.5, 1.5]) and nearest.fun == pytest.approx(0.5**0.5)
-    assert minimum.x == pytest.approx([1, -2]) and minimum.fun == pytest.approx(quadratic(H, c)(minimum.x)[0])
+    assert minimum.x == pytest.approx([1, -2]) and minimum.fun == pytest.approx(
+        quadratic(H, c)(minimum.x)[0]
+    )

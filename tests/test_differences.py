@@ -13,7 +13,9 @@ import fletcher_lc as fl
 def test_gradient_is_right_along_the_feasible_set(seed):
     p = around_kkt_point(seed)
     result = p.minimize(jac=None)
-    equalities = np.vstack([np.eye(len(p.x0))[p.lower == p.upper], p.A[p.A_lower == p.A_upper], 0 * p.x0])
+    equalities = np.vstack(
+        [np.eye(len(p.x0))[p.lower == p.upper], p.A[p.A_lower == p.A_upper], 0 * p.x0]
+    )
     if np.count_nonzero(result.active_bounds) + np.count_nonzero(result.active_rows) > len(p.x0):
         equalities = np.eye(len(p.x0))  # the set may be thinner than its equalities say
     error = np.nan_to_num(result.jac) - p.fg(result.x)[1]
@@ -22,14 +24,18 @@ def test_gradient_is_right_along_the_feasible_set(seed):
 
 
 def test_multipliers_of_inequalities_at_a_degenerate_vertex():
-    p = problem(distance_to(np.array([-1.0, -2])), [1, 1], A=[[1, -0.5], [-0.5, 1], [1, 1]], A_lower=0)
+    p = problem(
+        distance_to(np.array([-1.0, -2])), [1, 1], A=[[1, -0.5], [-0.5, 1], [1, 1]], A_lower=0
+    )
     result = p.minimize(jac=None)
     assert result.x == pytest.approx(0, abs=1e-12) and result.jac == pytest.approx([1, 2])
     assert p.A.T @ result.row_multipliers == pytest.approx([1, 2])
 
 
 def test_interval_narrower_than_the_usual_step():
-    result = problem(distance_to(np.array([5.0, 1])), [1, 0], [1, -9], [1 + 1e-9, 9]).minimize(jac=None)
+    result = problem(distance_to(np.array([5.0, 1])), [1, 0], [1, -9], [1 + 1e-9, 9]).minimize(
+        jac=None
+    )
     assert result.success and result.x == pytest.approx([1 + 1e-9, 1], rel=1e-7)
 
 
@@ -67,7 +73,8 @@ def test_check_gradient_finds_exactly_the_wrong_components(f_units, x_units, x0)
 def test_check_gradient_stays_within_bounds_and_takes_jitted_functions():
     @njit
     def fg(x, g, power):
-        assert x[0] >= 0 and x[1] == 2
+        if x[0] < 0 or x[1] != 2:
+            raise RuntimeError
         g[0], g[1] = 1 + power * x[0] ** (power - 1), 7.0
         return x[0] + x[0] ** power
 

@@ -47,7 +47,9 @@ def test_results_describe_the_solution(number):
     combination = r.bound_multipliers + p.A.T @ r.row_multipliers
     assert combination == pytest.approx(g, abs=1e-5 * max(1, np.abs(g).max()))
     assert r.row_values == pytest.approx(p.A @ r.x, abs=1e-12)
-    assert r.row_residuals == pytest.approx(np.minimum(p.A @ r.x - p.A_lower, p.A_upper - p.A @ r.x), abs=1e-12)
+    assert r.row_residuals == pytest.approx(
+        np.minimum(p.A @ r.x - p.A_lower, p.A_upper - p.A @ r.x), abs=1e-12
+    )
     sides, y = np.r_[r.active_bounds, r.active_rows], np.r_[r.bound_multipliers, r.row_multipliers]
     assert (sides * y <= 0).all() and (y[sides == 0] == 0).all()
     limits = np.where(sides < 0, np.r_[p.lower, p.A_lower], np.r_[p.upper, p.A_upper])

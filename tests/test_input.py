@@ -27,7 +27,14 @@ def solve_compiled(x, lower, upper, A, A_lower, A_upper, warm=False):
     return fl.solve(bowl, x, fl.workspace(lower, upper, A, A_lower, A_upper), warm=warm)
 
 
-GOOD = {"x": [0, 0], "lower": [0, 0], "upper": [9, 9], "A": [[1, 1]], "A_lower": [0], "A_upper": [1]}
+GOOD = {
+    "x": [0, 0],
+    "lower": [0, 0],
+    "upper": [9, 9],
+    "A": [[1, 1]],
+    "A_lower": [0],
+    "A_upper": [1],
+}
 
 
 @pytest.mark.parametrize("solve", [solve_compiled, solve_compiled.py_func])
@@ -63,7 +70,9 @@ def test_warm_start_needs_an_earlier_solve(solve):
         solve(*(np.array(data, float) for data in GOOD.values()), True)
 
 
-@pytest.mark.parametrize("x", [[0.0, 0.0], np.zeros(2, int), np.zeros((2, 1)), np.broadcast_to(0.0, 2)])
+@pytest.mark.parametrize(
+    "x", [[0.0, 0.0], np.zeros(2, int), np.zeros((2, 1)), np.broadcast_to(0.0, 2)]
+)
 def test_solve_refuses_an_x_that_it_cannot_overwrite(x):
     with pytest.raises(ValueError, match="x is overwritten"):
         fl.solve(bowl, x, fl.workspace([0, 0], None))
@@ -89,8 +98,14 @@ def test_wrong_types_are_named_at_compile_time():
         ({"bounds": [(0, nan), (0, 1)]}, "bounds: variable 0 .* NaN"),
         ({"bounds": [(0, 1, 2), (0, 1, 2)]}, "bounds must be"),
         ({"bounds": [(inf, inf), (0, 1)]}, "bounds"),
-        ({"constraints": LinearConstraint([1, 1, 1], 0, 1)}, r"constraints\[0\] must have a column"),
-        ({"constraints": [LinearConstraint([1, 1]), LinearConstraint([1, nan])]}, r"constraints\[1\]"),
+        (
+            {"constraints": LinearConstraint([1, 1, 1], 0, 1)},
+            r"constraints\[0\] must have a column",
+        ),
+        (
+            {"constraints": [LinearConstraint([1, 1]), LinearConstraint([1, nan])]},
+            r"constraints\[1\]",
+        ),
         ({"constraints": {"type": "less", "fun": sum}}, r"constraints\[0\] must have the type"),
         ({"constraints": {"type": "eq"}}, r"constraints\[0\] must have a function"),
         ({"constraints": [3]}, r"constraints\[0\] must be a dict"),
@@ -132,7 +147,9 @@ def test_oversized_problem_is_refused_before_allocating():
         lambda: fl.minimize(TARGET, many),
         lambda: fl.workspace(many, many),
         lambda: njit(lambda v: fl.workspace(v, v))(many),
-        lambda: fl.minimize(TARGET, many[:5000], A_ub=scipy.sparse.coo_array((10**6, 5000)), b_ub=many),
+        lambda: fl.minimize(
+            TARGET, many[:5000], A_ub=scipy.sparse.coo_array((10**6, 5000)), b_ub=many
+        ),
     ):
         with pytest.raises(ValueError, match="too large: the limits are 10,000 variables"):
             attempt()
@@ -154,7 +171,9 @@ ARRAYS = {
 FORMS = {
     **ARRAYS,
     "lists": list,
-    "pandas": lambda data: pd.DataFrame(data) if np.ndim(data) == 2 else pd.Series(data, index=range(7, 7 + len(data))),
+    "pandas": lambda data: (
+        pd.DataFrame(data) if np.ndim(data) == 2 else pd.Series(data, index=range(7, 7 + len(data)))
+    ),
     "sparse": lambda data: scipy.sparse.csr_matrix(data) if np.ndim(data) == 2 else data,
 }
 DATA = [0, -5], [9, 9], [[1, 1], [1, 0]], [-9, -9], [2, 7]  # the solution is (0.5, 1.5)
@@ -179,11 +198,15 @@ def test_ordinary_input_in_compiled_code(form):
 
 def test_lists_numbers_and_none_in_compiled_code():
     x = np.zeros(2)
-    assert njit(lambda x: fl.solve(bowl, x, fl.workspace([0, 0], None, [[1, 1]], None, 2)).success)(x)
+    assert njit(lambda x: fl.solve(bowl, x, fl.workspace([0, 0], None, [[1, 1]], None, 2)).success)(
+        x
+    )
     assert x == pytest.approx([0.5, 1.5])
 
 
-@pytest.mark.parametrize("no_limit", [(None, None), (-1e30, 1e30), (-inf, inf), (np.float32(-1e30), None)])
+@pytest.mark.parametrize(
+    "no_limit", [(None, None), (-1e30, 1e30), (-inf, inf), (np.float32(-1e30), None)]
+)
 def test_ways_to_say_no_limit(no_limit):
     result = fl.minimize(lambda x: (x[0], np.ones(1)), [0], jac=True, bounds=[no_limit])
     assert result.status == fl.Status.UNBOUNDED

@@ -26,13 +26,19 @@ def test_infeasible_problem_names_its_conflict_without_calling_f():
     p = problem(fg, [0.5] * 3, 0, 1, [[0, 0, 1], [1, 1, 0]], [0, 3], inf)
     result = p.minimize()
     assert (result.status, result.success, result.nfev, calls) == (Status.INFEASIBLE, False, 0, [])
-    assert result.conflict == ["constraints[0] row 1 (lower limit)", "x[0] (upper limit)", "x[1] (upper limit)"]
+    assert result.conflict == [
+        "constraints[0] row 1 (lower limit)",
+        "x[0] (upper limit)",
+        "x[1] (upper limit)",
+    ]
     assert "infeasible" in result.message and "x[1]" in result.message
     assert np.array_equal(result.x, p.x0)
     assert_proves_infeasibility(p, result)
 
 
-@pytest.mark.parametrize("A, lower, upper", [([0, 0], 1, 2), ([[1, 1], [2, 2]], [1, 2 + 1e-7], [1, inf])])
+@pytest.mark.parametrize(
+    "A, lower, upper", [([0, 0], 1, 2), ([[1, 1], [2, 2]], [1, 2 + 1e-7], [1, inf])]
+)
 def test_infeasible_rows(A, lower, upper):
     p = problem(rosenbrock, [0, 0], A=A, A_lower=lower, A_upper=upper)
     assert p.minimize().status == Status.INFEASIBLE
@@ -88,12 +94,17 @@ def test_logarithm_on_the_boundary_at_the_start(jac):
 
 def test_objective_that_is_nowhere_finite():
     result = problem(lambda x: (np.nan, x), [0, 0], 0, 1).minimize()
-    assert result.status == Status.NOT_FINITE and 1 < result.nfev < 6 and "not finite" in result.message
+    assert (
+        result.status == Status.NOT_FINITE
+        and 1 < result.nfev < 6
+        and "not finite" in result.message
+    )
 
 
 WRONG = {
     "sign": lambda g: -g,
     "offset": lambda g: g + np.array([0.5, 0]),
+    "slight offset": lambda g: g + np.array([1e-2, 0]),
     "swapped": lambda g: g[::-1] + 1,
 }
 
@@ -104,6 +115,13 @@ def test_wrong_gradient_stalls_at_the_best_point(fault):
     result = problem(fg, [-1.2, 1]).minimize()
     assert result.status == Status.STALLED and "check_gradient" in result.message
     assert result.fun == min(f for f, _ in calls) == rosenbrock(result.x)[0]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_zero_of_a_wrong_gradient_is_not_success(seed):
+    rng = np.random.default_rng(seed)
+    error, x0 = 10 ** rng.uniform(-3, 0) * rng.normal(size=3), 3 * rng.normal(size=3)
+    assert problem(lambda x: (x @ x, 2 * x + error), x0).minimize().status == Status.STALLED
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -117,7 +135,9 @@ def test_noise_is_not_success(seed, jac):
 
 def test_kink_is_not_success():
     def fg(x):
-        return 100 * abs(x[0] - x[1]) + (x[0] - 1) ** 2, np.array([100, -100]) * np.sign(x[0] - x[1] + 1e-300) + [2 * x[0] - 2, 0]
+        return 100 * abs(x[0] - x[1]) + (x[0] - 1) ** 2, np.array([100, -100]) * np.sign(
+            x[0] - x[1] + 1e-300
+        ) + [2 * x[0] - 2, 0]
 
     result = problem(fg, [-1, 0.3]).minimize()
     assert result.status == Status.STALLED
@@ -143,13 +163,20 @@ def test_iteration_budget(maxiter):
 @pytest.mark.parametrize("jac", [True, None])
 @pytest.mark.parametrize("tol", [0, 1e-15, 1e-10])
 def test_tolerance_below_rounding_still_succeeds(tol, jac):
-    result = problem(lambda x: (np.cosh(x - 0.3).sum(), np.sinh(x - 0.3)), [2, -1]).minimize(jac=jac, tol=tol)
+    result = problem(lambda x: (np.cosh(x - 0.3).sum(), np.sinh(x - 0.3)), [2, -1]).minimize(
+        jac=jac, tol=tol
+    )
     assert result.success and result.x == pytest.approx(0.3, abs=1e-9 if jac else 1e-7)
 
 
 @pytest.mark.parametrize("jac", [True, None])
 @pytest.mark.parametrize(
-    "fg", [lambda x: ((x**4).sum(), 4 * x**3), lambda x: (7.0, 0 * x), lambda x: (np.exp(-x).sum(), -np.exp(-x))]
+    "fg",
+    [
+        lambda x: ((x**4).sum(), 4 * x**3),
+        lambda x: (7.0, 0 * x),
+        lambda x: (np.exp(-x).sum(), -np.exp(-x)),
+    ],
 )
 def test_minimum_without_curvature(fg, jac):
     result = problem(fg, [1, 2]).minimize(jac=jac)

@@ -17,7 +17,9 @@ def test_workspace_goes_on_warm_after_pickling():
     ws, x = fl.workspace([0, 0], [2, 2], [[1, 1]], None, 1.5), np.zeros(2)
     first = fl.solve(valley, x, ws, args=(1.0,))
     copy, y = pickle.loads(pickle.dumps(ws)), x.copy()
-    assert fl.solve(valley, x, ws, (1.1,), warm=True) == fl.solve(valley, y, copy, (1.1,), warm=True)
+    assert fl.solve(valley, x, ws, (1.1,), warm=True) == fl.solve(
+        valley, y, copy, (1.1,), warm=True
+    )
     assert np.array_equal(x, y) and pickle.loads(pickle.dumps(first)) == first
 
 
@@ -32,7 +34,9 @@ def test_results_stored_by_version_0_1_open_whole():
     """The file holds one result of each kind for Rosenbrock's function, and is never rewritten."""
     stored = pickle.loads((STORED / "results-0.1.pickle").read_bytes())
     assert stored["solve"].success and stored["batch"].x == pytest.approx(np.ones((1, 2)), abs=1e-5)
-    assert list(stored["qp"].x) == [1] and stored["check"].ok and stored["status"] is fl.Status.STALLED
+    assert (
+        list(stored["qp"].x) == [1] and stored["check"].ok and stored["status"] is fl.Status.STALLED
+    )
     result, ported = stored["minimize"], stored["ve03"]
     assert "Optimization terminated" in repr(result) and result.history[0].fun == 1
     assert fl.minimize(rosenbrock, result.x, jac=True, warm_start=result).nfev < 6
@@ -51,7 +55,9 @@ def test_dask_cluster_of_two_processes():
 
     ws = fl.workspace([0, 0], [9, 9])
     chunks = np.array_split(np.linspace(0.5, 2, 200), 8)
-    with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
+    with Client(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as client:
         workers = list(client.scheduler_info()["workers"])
         futures = [
             client.submit(fl.solve_batch, valley, [0, 0], ws, chunk, workers=workers[k % 2])

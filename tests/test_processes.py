@@ -80,7 +80,9 @@ def output(process):
 def test_cache_survives_races_read_only_folders_damage_and_edits(tmp_path):
     package = tmp_path / "fletcher_lc"
     shutil.copytree(Path(fl.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
-    (package / "kernel" / "__pycache__").touch()  # a file in its place: not even root can write there
+    (
+        package / "kernel" / "__pycache__"
+    ).touch()  # a file in its place: not even root can write there
     home = {"XDG_CACHE_HOME": str(tmp_path / "cache")}
 
     def demo(**more):
@@ -117,7 +119,9 @@ def test_users_cached_simulation_runs_in_a_new_process(tmp_path, parallel):
 
 
 def test_solve_allocates_nothing_and_leaks_nothing(tmp_path):
-    without, with_solves = output(start(tmp_path, "-c", ALLOCATIONS, NUMBA_NRT_STATS="1")).splitlines()
+    without, with_solves = output(
+        start(tmp_path, "-c", ALLOCATIONS, NUMBA_NRT_STATS="1")
+    ).splitlines()
     allocated, freed = map(int, with_solves.split())
     assert without == with_solves and allocated == freed > 0
 

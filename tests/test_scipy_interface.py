@@ -52,7 +52,10 @@ CONSTRAINTS = {
 def test_same_solution_and_multipliers_as_slsqp(minimize, name):
     keywords = {"constraints": CONSTRAINTS[name], "bounds": [(-5, None), (None, 9), (None, None)]}
     reference = optimize.minimize(fg, np.zeros(3), jac=True, method="SLSQP", tol=1e-14, **keywords)
-    result, differenced = minimize(fg, np.zeros(3), jac=True, **keywords), minimize(f, np.zeros(3), **keywords)
+    result, differenced = (
+        minimize(fg, np.zeros(3), jac=True, **keywords),
+        minimize(f, np.zeros(3), **keywords),
+    )
     assert result.success and differenced.success and set(result) >= set(reference)
     assert result.x == pytest.approx(reference.x, abs=1e-6)
     assert differenced.x == pytest.approx(reference.x, abs=1e-6)
@@ -95,7 +98,9 @@ def test_constraint_that_is_linear_only_within_the_bounds():
         return x.sum() - 1
 
     for function in (guarded, lambda x: np.abs(x).sum() - 1):
-        result = fl.minimize(f, [0.2] * 3, bounds=[(0, 1)] * 3, constraints={"type": "eq", "fun": function})
+        result = fl.minimize(
+            f, [0.2] * 3, bounds=[(0, 1)] * 3, constraints={"type": "eq", "fun": function}
+        )
         assert result.x == pytest.approx([0, 0, 1], abs=1e-7)
 
 
@@ -120,10 +125,17 @@ def test_scalar_start_bare_args_and_array_valued_f(minimize):
 @either_way
 def test_tolerances_act(minimize):
     def calls(**keywords):
-        return minimize(lambda x: (np.cosh(x).sum(), np.sinh(x)), [1, 2, 3], jac=True, **keywords).nfev
+        return minimize(
+            lambda x: (np.cosh(x).sum(), np.sinh(x)), [1, 2, 3], jac=True, **keywords
+        ).nfev
 
     assert calls(tol=1e-2) < calls() < calls(tol=1e-12)
-    assert calls(options={"ftol": 1}) < calls(options={"ftol": 1e-6}) == calls() < calls(options={"ftol": 1e-18})
+    assert (
+        calls(options={"ftol": 1})
+        < calls(options={"ftol": 1e-6})
+        == calls()
+        < calls(options={"ftol": 1e-18})
+    )
 
 
 @either_way
@@ -136,9 +148,17 @@ def test_unknown_option_warns(minimize):
 def test_both_forms_of_callback(minimize):
     points, results = [], []
     result = minimize(rosenbrock, [0, 0], jac=True, callback=points.append)
-    minimize(rosenbrock, [0, 0], jac=True, callback=lambda intermediate_result: results.append(intermediate_result))
+    minimize(
+        rosenbrock,
+        [0, 0],
+        jac=True,
+        callback=lambda intermediate_result: results.append(intermediate_result),
+    )
     assert len(points) == result.nit and np.array_equal(points[-1], result.x)
-    assert np.array_equal([r.x for r in results], points) and results[3].fun == rosenbrock(points[3])[0]
+    assert (
+        np.array_equal([r.x for r in results], points)
+        and results[3].fun == rosenbrock(points[3])[0]
+    )
 
 
 @either_way
@@ -173,18 +193,32 @@ def test_exact_hessian_leaves_a_saddle():
     def saddle(x):
         return x[0] ** 2 - x[1] ** 2, np.array([2, -2]) * x
 
-    result = fl.minimize(saddle, [1, 0], jac=True, hess=lambda x: np.diag([2, -2]), bounds=[(-1, 1), (-1, 0)])
+    result = fl.minimize(
+        saddle, [1, 0], jac=True, hess=lambda x: np.diag([2, -2]), bounds=[(-1, 1), (-1, 0)]
+    )
     assert result.x == pytest.approx([0, -1])
 
 
 def test_result_behaves_like_scipys():
-    result = fl.minimize(fg, np.zeros(3), jac=True, bounds=[(0, 0.25)] + [(0, 9)] * 2, A_ub=[0, 1, 1], b_ub=1)
-    assert isinstance(result, optimize.OptimizeResult) and result["x"] is result.x and "nfev" in dir(result)
-    assert type(result.success) is bool and type(result.status) is int and not hasattr(result, "hess_inv")
+    result = fl.minimize(
+        fg, np.zeros(3), jac=True, bounds=[(0, 0.25)] + [(0, 9)] * 2, A_ub=[0, 1, 1], b_ub=1
+    )
+    assert (
+        isinstance(result, optimize.OptimizeResult)
+        and result["x"] is result.x
+        and "nfev" in dir(result)
+    )
+    assert (
+        type(result.success) is bool
+        and type(result.status) is int
+        and not hasattr(result, "hess_inv")
+    )
     result.note = "mine"
     for clone in (pickle.loads(pickle.dumps(result)), copy.deepcopy(result)):
         assert clone.note == "mine" and repr(clone) == repr(result)
-    assert {("A_ub", "upper", "-2"), ("x[0]", "upper", "-0.75")} <= {tuple(line.split()) for line in str(result).splitlines()}
+    assert {("A_ub", "upper", "-2"), ("x[0]", "upper", "-0.75")} <= {
+        tuple(line.split()) for line in str(result).splitlines()
+    }
 
 
 def test_disp_and_history(capsys):
@@ -193,7 +227,9 @@ def test_disp_and_history(capsys):
     result = fl.minimize(rosenbrock, [0, 0], jac=True, options={"disp": True, "history": True})
     header, *lines = capsys.readouterr().out.splitlines()
     table = np.array([line.split() for line in lines[: result.nit + 1]], float)
-    assert header.split()[:3] == ["NIT", "FC", "OBJFUN"] and lines[result.nit + 1].startswith(result.message)
+    assert header.split()[:3] == ["NIT", "FC", "OBJFUN"] and lines[result.nit + 1].startswith(
+        result.message
+    )
     assert table[:, :3] == pytest.approx(np.array([(r.nit, r.nfev, r.fun) for r in result.history]))
     for before, after in zip(result.history, result.history[1:], strict=False):
         assert (np.abs(after.x - before.x) <= before.box * (1 + 1e-12)).all()

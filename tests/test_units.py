@@ -7,7 +7,9 @@ from judge import around_kkt_point, distance_to, problem, rosenbrock
 
 import fletcher_lc as fl
 
-unique_solution = pytest.mark.parametrize("number", [k for k, p in PROBLEMS.items() if p.x is not None])
+unique_solution = pytest.mark.parametrize(
+    "number", [k for k, p in PROBLEMS.items() if p.x is not None]
+)
 
 
 def assert_solves(p, expected, factors=1.0, **keywords):
@@ -35,7 +37,9 @@ def test_units_of_rows(number):
 def test_units_of_variables(number, decades):
     p = PROBLEMS[number]
     for seed in range(5):
-        factors = 10 ** np.random.default_rng(seed).permutation(np.linspace(-decades, decades, len(p.x0)))
+        factors = 10 ** np.random.default_rng(seed).permutation(
+            np.linspace(-decades, decades, len(p.x0))
+        )
         assert_solves(p.in_units(x=factors), p.x, factors)
 
 
@@ -56,7 +60,10 @@ def test_ten_decades_with_no_hint_of_the_sizes(fg, jac):
 
 def test_given_scale_makes_the_units_irrelevant():
     p, factors = problem(rosenbrock, np.zeros(4)), 2.0 ** np.array([-20, 3, 17, 0])
-    plain, scaled = p.minimize(scale=np.ones(4)), p.in_units(x=factors).minimize(scale=factors, maxiter=10)
+    plain, scaled = (
+        p.minimize(scale=np.ones(4)),
+        p.in_units(x=factors).minimize(scale=factors, maxiter=10),
+    )
     assert np.array_equal(scaled.x / factors, p.minimize(scale=np.ones(4), maxiter=10).x)
     assert plain.x == pytest.approx(1, abs=1e-5)
 
@@ -83,7 +90,9 @@ def test_fit_to_tiny_data(jac):
 
 @pytest.mark.parametrize("offset", [1e6, 1e12])
 def test_constant_added_to_f(offset):
-    assert_solves(problem(lambda x: (rosenbrock(x)[0] + offset, rosenbrock(x)[1]), [-1.2, 1]), [1, 1])
+    assert_solves(
+        problem(lambda x: (rosenbrock(x)[0] + offset, rosenbrock(x)[1]), [-1.2, 1]), [1, 1]
+    )
 
 
 def test_solution_far_from_the_origin():
@@ -109,5 +118,7 @@ def test_equilibrium_with_trace_species(seed, lower):
         potentials = energies + np.log(x / x.sum())
         return x @ potentials, potentials
 
-    result = problem(fg, np.full(10, 0.1), lower, np.inf, atoms, atoms @ amounts, atoms @ amounts).minimize()
+    result = problem(
+        fg, np.full(10, 0.1), lower, np.inf, atoms, atoms @ amounts, atoms @ amounts
+    ).minimize()
     assert result.success and result.x == pytest.approx(amounts, rel=1e-3, abs=0)

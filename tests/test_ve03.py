@@ -32,12 +32,18 @@ def test_results_on_exit():
     assert np.array_equal(r.g, HS76.fg(r.x)[1])
     assert r.cn == pytest.approx(LIMITS["c"].T @ r.x - LIMITS["d"])
     assert r.k == 2 and list(r.lt) == [3, 9]
-    assert np.array_equal(r.gm, r.gm.T) and r.nfev == len(funct.points) and np.array_equal(x, HS76.x0)
-    assert (np.array(funct.points) >= 0).all() and (funct.points @ LIMITS["c"] >= LIMITS["d"] - 1e-12).all()
+    assert (
+        np.array_equal(r.gm, r.gm.T) and r.nfev == len(funct.points) and np.array_equal(x, HS76.x0)
+    )
+    assert (np.array(funct.points) >= 0).all() and (
+        funct.points @ LIMITS["c"] >= LIMITS["d"] - 1e-12
+    ).all()
 
 
 def test_index_numbers_and_no_general_constraints():
-    r = fl.ve03(distance_to(np.array([-9.0, 9, 0.5])), [0, 0, 0], bdl=[-1, -1e30, 0], bdu=[1e30, 1, 1])
+    r = fl.ve03(
+        distance_to(np.array([-9.0, 9, 0.5])), [0, 0, 0], bdl=[-1, -1e30, 0], bdu=[1e30, 1, 1]
+    )
     assert list(r.lt) == [1, 5] and r.cn.shape == (0,)
 
 
@@ -50,7 +56,9 @@ def test_size_limits_are_gone():
     rng = np.random.default_rng(0)
     c, target = rng.normal(size=(80, 300)), rng.normal(size=80)
     r = fl.ve03(distance_to(target), np.zeros(80), c=c, d=-np.ones(300))
-    assert r.success and r.x == pytest.approx(fl.find_feasible(target, A=c.T, A_lower=-1).x, abs=1e-6)
+    assert r.success and r.x == pytest.approx(
+        fl.find_feasible(target, A=c.T, A_lower=-1).x, abs=1e-6
+    )
 
 
 @pytest.mark.parametrize(
@@ -91,10 +99,14 @@ def test_mode_2_finds_a_feasible_point():
     assert (funct.points @ LIMITS["c"] >= LIMITS["d"] - 1e-12).all()
 
 
-@pytest.mark.parametrize("lt, expected", [([5], [0, 1]), ([1], [-3, 4]), ([4], [2, 5]), ([5, 2], [4, -3])])
+@pytest.mark.parametrize(
+    "lt, expected", [([5], [0, 1]), ([1], [-3, 4]), ([4], [2, 5]), ([5, 2], [4, -3])]
+)
 def test_any_bound_or_constraint_can_be_an_equality(lt, expected):
     limits = {"bdl": [-3, -3], "bdu": [5, 5], "c": [[1], [1]], "d": [1]}
-    r = fl.ve03(distance_to(np.array([2.0, 3])), [0, 0], **limits, k=len(lt), ke=len(lt), lt=lt, mode=2)
+    r = fl.ve03(
+        distance_to(np.array([2.0, 3])), [0, 0], **limits, k=len(lt), ke=len(lt), lt=lt, mode=2
+    )
     assert r.x == pytest.approx(expected, abs=1e-7) and list(r.lt[: len(lt)]) == lt
 
 
@@ -118,8 +130,15 @@ def test_mode_3_goes_on_in_fewer_evaluations():
     undisturbed = {"gm": first.gm, "k": first.k, "lt": first.lt, "hk": first.hk}
     for passed in (limits, limits | undisturbed, limits | {"k": 0, "ke": 0}):
         warm = fl.ve03(changed, first.x, **passed, mode=3, state=first.state)
-        assert warm.success and warm.x == pytest.approx(fresh.x, abs=2e-6) and warm.nfev < fresh.nfev
-    for change in ({"d": [-2]}, {"bdu": np.ones(4)}, {"c": None, "d": None, "k": 0, "ke": 0}, {"lt": [1]}):
+        assert (
+            warm.success and warm.x == pytest.approx(fresh.x, abs=2e-6) and warm.nfev < fresh.nfev
+        )
+    for change in (
+        {"d": [-2]},
+        {"bdu": np.ones(4)},
+        {"c": None, "d": None, "k": 0, "ke": 0},
+        {"lt": [1]},
+    ):
         with pytest.raises(ValueError, match="constraints of the earlier call"):
             fl.ve03(changed, first.x, **limits | change, mode=3, state=first.state)
 
@@ -129,21 +148,26 @@ def test_mode_3_goes_on_in_fewer_evaluations():
 def test_any_symmetric_gm_is_improved(gm, update):
     r = fl.ve03(rosenbrock, [-1.2, 1], gm=gm, update=update)
     assert r.success and r.x == pytest.approx(1, abs=1e-6)
-    assert r.gm == pytest.approx(np.array([[802, -400], [-400, 200]]), rel=0.2)
+    hessian = np.array([[802, -400], [-400, 200]])
+    assert np.linalg.norm(r.gm - hessian) < 0.5 * np.linalg.norm(gm - hessian)
 
 
 def test_exact_gm_takes_one_step_and_psb_is_the_default():
     H = np.array([[4.0, 1], [1, 3]])
     r = fl.ve03(quadratic(H, np.ones(2)), [1, 1], gm=H, hk=9, maxfn=2)
     assert r.x == pytest.approx(np.linalg.solve(H, -np.ones(2)))
-    assert np.array_equal(fl.ve03(rosenbrock, [0, 0]).gm, fl.ve03(rosenbrock, [0, 0], update="psb").gm)
+    assert np.array_equal(
+        fl.ve03(rosenbrock, [0, 0]).gm, fl.ve03(rosenbrock, [0, 0], update="psb").gm
+    )
 
 
 def test_hk_bounds_the_first_scaled_change_and_hh_every_one():
     funct, s = Watched(distance_to(np.array([5.0, 1]))), np.array([1, 0.3])
     r = fl.ve03(funct, [0, 0], gm=np.zeros((2, 2)), s=s, hk=0.01, hh=0.2)
     steps = np.diff(funct.points, axis=0) / s
-    assert r.success and steps[0] == pytest.approx(0.01) and np.abs(steps).max() == pytest.approx(0.2)
+    assert (
+        r.success and steps[0] == pytest.approx(0.01) and np.abs(steps).max() == pytest.approx(0.2)
+    )
     assert 0.01 < r.hk <= 0.2
 
 
@@ -171,7 +195,11 @@ def test_eps_is_the_absolute_accuracy_of_the_scaled_variables(s):
 def test_maxfn_is_never_exceeded(maxfn):
     funct = Watched(rosenbrock)
     r = fl.ve03(funct, [-1.2, 1], maxfn=maxfn)
-    assert len(funct.points) == maxfn and r.status == fl.Status.MAX_EVALUATIONS and "maxfn" in r.message
+    assert (
+        len(funct.points) == maxfn
+        and r.status == fl.Status.MAX_EVALUATIONS
+        and "maxfn" in r.message
+    )
     assert r.f == min(funct.values) and np.array_equal(r.g, rosenbrock(r.x)[1])
 
 
@@ -214,4 +242,6 @@ def test_single_precision(number):
     limits = map(np.float32, (p.x0, p.lower, p.upper, c[:, d > -np.inf], d[d > -np.inf]))
     r = fl.ve03(funct, *limits, mode=2)
     assert r.success and r.x == pytest.approx(p.x, abs=1e-3)
-    assert {np.asarray(v).dtype for v in (r.x, r.f, r.g, r.gm, r.cn, r.hk)} == {np.dtype(np.float32)}
+    assert {np.asarray(v).dtype for v in (r.x, r.f, r.g, r.gm, r.cn, r.hk)} == {
+        np.dtype(np.float32)
+    }

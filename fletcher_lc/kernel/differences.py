@@ -24,7 +24,7 @@ def prepare_stencil(w: State) -> None:
     """Build the stencil, or renew it once x has moved far from its interior point."""
     assign_sum(w.work, w.centre, -1.0, w.x, w.width)
     if w.n_stencil < 0 or (w.m and largest(w.work, w.width) > 30.0 * w.centre_distance):
-        find_centre(w, DEPTH)
+        find_centre(w, w.x, DEPTH)
         assign_sum(w.work, w.centre, -1.0, w.x, w.width)
         w.centre_distance = max(DEPTH, largest(w.work, w.width))
 

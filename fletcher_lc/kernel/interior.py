@@ -12,6 +12,7 @@ from .jit import kernel
 from .phase1 import hold_equalities, project
 from .rows import FEASIBLE, rounding_error, scale_limits
 from .state import State
+from .views import Vector
 from .working_set import clear, rebuild
 
 
@@ -38,8 +39,8 @@ def _fit_margins(w: State) -> None:
 
 
 @kernel
-def find_centre(w: State, depth: float) -> None:
-    """Set `centre` near x and `margin` ≤ `depth` inside each limit, and `stencil` to an orthonormal
+def find_centre(w: State, near: Vector, depth: float) -> None:
+    """Set `centre` near a point and `margin` ≤ `depth` inside each limit, and `stencil` to an orthonormal
     basis of the directions in the feasible set. A margin of zero marks an equality.
 
     The working set is kept, with its directions flat.
@@ -50,7 +51,7 @@ def find_centre(w: State, depth: float) -> None:
         w.margin[k] = margin
         w.lower[k] += margin
         w.upper[k] -= margin
-    assign(w.centre, 1.0, w.x, w.total)
+    assign(w.centre, 1.0, near, w.total)
     clear(w)
     hold_equalities(w)
     for _ in range(100 + 2 * w.total):

@@ -5,6 +5,7 @@ point, adjusts the box and updates Γ. `resume` alternates between the two.
 """
 
 from . import codes
+from .consistency import REFUTED, weigh_gradient
 from .dense import assign
 from .differences import prepare_stencil
 from .evaluation import (
@@ -36,10 +37,10 @@ from .state import State
 from .step_control import (
     actual_decrease,
     adjust_radius,
-    is_parabolic,
-    measure_change,
     adjust_wariness,
     count_idle,
+    is_parabolic,
+    measure_change,
     measure_step,
     noise_in_f,
     reopen_box,
@@ -103,6 +104,8 @@ def _judge(w: State) -> bool:
         measure_change(w)
         decrease, parabolic = actual_decrease(w, noise), is_parabolic(w, noise)
         record_sensitivity(w, decrease > 0.0, parabolic)
+        if not w.differences:
+            weigh_gradient(w, decrease > 0.0, noise)
         hit_a_wall = -decrease > 10.0 * w.predicted and not parabolic  # y says nothing about x
         if not (w.exact_hessian or w.quadratic or hit_a_wall):
             if w.update == codes.HYBRID:
@@ -180,6 +183,8 @@ def resume(w: State, value: float) -> int:
             moved = True
         elif w.has_gradient:
             _move_to_trial(w)
+        if w.trust == REFUTED:
+            return finish(w, codes.STALLED)
         if moved and diverges(w, 1e20):
             return finish(w, codes.UNBOUNDED)
         if moved and w.exact_hessian:

@@ -45,7 +45,8 @@ def find_multipliers(w: State) -> None:
     assign(residual, 1.0, w.g, w.width)
     add_combination(residual, -1.0, w.row_weights, w.normals, w.n_active)
     for i in range(w.n):
-        if x[i] == (w.lower[i] if residual[i] > 0.0 else w.upper[i]):
+        room = x[i] - w.lower[i] if residual[i] > 0.0 else w.upper[i] - x[i]
+        if room <= (near if w.side[i] else 0.0):
             w.coefficients[i] = residual[i]
             residual[i] = 0.0
 
@@ -94,7 +95,7 @@ def is_small_beside_f(w: State, tolerance: float) -> bool:
 @kernel
 def negligible_change(w: State) -> float:
     """A change in f that is tiny both absolutely and beside the progress made."""
-    return 1e-3 * w.tol**2 * min(1.0, w.first_f - w.f)
+    return 1e-3 * w.tol * w.tol * min(1.0, w.first_f - w.f)
 
 
 @kernel

@@ -78,7 +78,7 @@ def _newton_steps(w: State) -> bool:
             share = p[blocking] / removed[blocking]
         else:
             share = p[blocking] / dot(removed, w.rows[blocking - w.width], w.width)
-        curvature = (1.0 - length) ** 2 * (curvature - share * share)
+        curvature = (1.0 - length) * (1.0 - length) * (curvature - share * share)
         if not curvature > 1e-6 * first_curvature:
             break  # too much has cancelled: start afresh
         assign_sum(p, p, -share, removed, w.width)

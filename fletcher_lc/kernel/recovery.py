@@ -3,7 +3,9 @@
 from math import inf
 
 from . import codes
+from .consistency import DOUBTED, ON_TRIAL
 from .dense import assign, assign_sum, largest_product
+from .differences import prepare_stencil
 from .evaluation import request, request_first
 from .interior import find_centre
 from .jit import kernel
@@ -31,7 +33,7 @@ LIMIT_OF_ROUNDING = 1e-6  # a KKT error that passes, whatever tol is, once no re
 def move_inside(w: State) -> int:
     """f or g is not finite at the first point: try deeper and deeper in the relative interior."""
     if w.retries < RETRIES:
-        find_centre(w, 1e-3 * 30.0**w.retries)
+        find_centre(w, w.x, 1e-3 * 30.0**w.retries)
         w.retries += 1
         moved = False
         for i in range(w.n):
@@ -70,11 +72,17 @@ def restart(w: State) -> None:
 
 
 @kernel
-def _probe(w: State) -> int:
-    """Evaluate along `step`, just far enough to measure curvature."""
+def _probe(w: State, length: float, on_face: bool) -> int:
+    """Evaluate along `step`, at the given length, whatever the model says."""
+    if w.differences:
+        prepare_stencil(w)
     measure_step(w)
-    assign_sum(w.trial, w.x, min(SHORTEST_MEASURE, w.max_radius) / w.step_length, w.step, w.width)
+    if not w.step_length > 0.0:
+        return codes.CONTINUE
+    assign_sum(w.trial, w.x, min(length, w.max_radius) / w.step_length, w.step, w.width)
     release_inactive(w, w.x)
+    if not on_face:
+        release_inactive(w, w.trial)
     if not project_trial(w):
         return codes.CONTINUE
     w.stage, w.probing = codes.TRIAL_VALUE, 1
@@ -87,25 +95,38 @@ def _probe_residual(w: State) -> int:
     limit = w.tol if kkt_error(w) > w.tol else 0.0
     for i in range(w.n):
         failing = abs(w.residual[i]) > limit * w.allowance[i]
-        w.step[i] = -w.residual[i] * w.size[i] ** 2 if failing else 0.0
-    return _probe(w)
+        w.step[i] = -w.residual[i] * w.size[i] * w.size[i] if failing else 0.0
+    return _probe(w, SHORTEST_MEASURE, True)
+
+
+@kernel
+def _is_strict_vertex(w: State) -> bool:
+    for k in range(w.total):
+        if w.side[k] and w.lower[k] < w.upper[k] and w.coefficients[k] == 0.0:
+            return False
+    return w.n_curved + w.n_flat == 0
 
 
 @kernel
 def succeed(w: State) -> int:
-    """Stop at a KKT point, unless it is the untried start: that may as well be a maximum."""
-    if (
-        w.guessed
-        and w.nit == w.retries == 0
-        and w.n_curved + w.n_flat
-        and w.nfev < w.maxfev
-        and w.maxiter
-    ):
+    """Stop at a KKT point, after one more probe if the gradient is in doubt, or if this is the
+    untried start, which may as well be a maximum."""
+    if w.trust == DOUBTED and w.hearings < 3 and w.n_curved + w.n_flat:
+        w.trust = ON_TRIAL
+        w.hearings += 1
+        assign(w.step, 1.0, w.doubted_step, w.width)
+        measure_step(w)
+        near_usual = 0.2 < w.step_length / SHORTEST_MEASURE < 4.0
+        return _probe(w, 0.25 * w.step_length if near_usual else SHORTEST_MEASURE, False)
+    untried = w.guessed and w.nit == w.retries == 0
+    if untried and w.maxiter and w.nfev < w.maxfev and not _is_strict_vertex(w):
         w.retries = 1
         for i in range(w.n):  # irregular, so that no symmetry of f hides the descent
-            inwards = 1.0 if w.upper[i] - w.x[i] >= w.x[i] - w.lower[i] else -1.0
-            w.step[i] = inwards * w.size[i] * (1.0 + (0.618 * i) % 1.0)
-        return _probe(w)
+            w.trial[i] = w.x[i] + 0.01 * w.size[i] * (1.0 + (0.618 * i) % 1.0)
+        find_centre(w, w.trial, 0.01)
+        assign_sum(w.step, w.centre, -1.0, w.x, w.width)
+        w.n_stencil = -1
+        return _probe(w, SHORTEST_MEASURE, False)
     return finish(w, codes.SUCCESS)
 
 
@@ -124,7 +145,7 @@ def recover(w: State) -> int:
     if w.retries > RETRIES:
         tol = max(w.tol, LIMIT_OF_ROUNDING, 100.0 * w.precision)
         passes = kkt_error(w) <= tol and is_small_in_users_units(w, 50.0 * tol, True)
-        return finish(w, codes.SUCCESS if passes else codes.STALLED)
+        return succeed(w) if passes else finish(w, codes.STALLED)
     if w.nit >= w.maxiter:
         return finish(w, codes.MAX_ITERATIONS)
     reopen_box(w)

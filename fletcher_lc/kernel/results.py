@@ -18,10 +18,10 @@ def _export_constraints(w: State, x: Vector) -> None:
     for k in range(w.total):
         index = user_index(w, k)
         if index >= 0:
-            multiplier, reach = w.coefficients[k], near if k >= w.width else 0.0
+            multiplier, reach = w.coefficients[k], near if k >= w.width or w.side[k] else 0.0
             at_lower, at_upper = x[k] - w.lower[k] <= reach, w.upper[k] - x[k] <= reach
             w.multipliers[index] = multiplier / w.scale[k]
-            if w.status == codes.INFEASIBLE or w.lower[k] == w.upper[k]:
+            if w.status == codes.INFEASIBLE or (at_lower and at_upper) or w.lower[k] == w.upper[k]:
                 at_lower, at_upper = multiplier > 0.0, multiplier < 0.0
                 at_lower |= not at_upper and w.status != codes.INFEASIBLE
             w.active[index] = -1 if at_lower else 1 if at_upper else 0

@@ -28,7 +28,7 @@ def first_point(w: State) -> int:
     """
     w.ticket += 1
     w.nfev = w.njev = w.nit = 0
-    w.retries = w.singular = w.wary = w.idle = w.undershoots = 0
+    w.trust = w.hearings = w.retries = w.singular = w.wary = w.idle = w.undershoots = 0
     w.central = w.sampling = w.probing = 0
     w.best_f = w.f = w.last_predicted = inf
     for v in (w.g, w.sensitivity, w.gradient_noise):

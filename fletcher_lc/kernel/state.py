@@ -149,6 +149,10 @@ class State:
     residual: Annotated[Vector, "width"]
     singular: int  # f has proved singular on some constraint
     wary: int  # trials still to keep off new constraints for that reason
+    trust: int  # in the gradient
+    doubted_rate: float
+    hearings: int  # probes spent on doubts
+    doubted_step: Annotated[Vector, "width"]
     retries: int
     probing: int
     stall_f: float

@@ -22,7 +22,8 @@ def find_feasible(w: State) -> int:
         status = first_point(w)
     squares = 0.0
     for i in range(w.n):
-        squares += (w.x[i] * w.scale[i] - w.point[i]) ** 2
+        change = w.x[i] * w.scale[i] - w.point[i]
+        squares += change * change
     finish_without_value(w, status)
     if status == codes.SUCCESS:
         w.fun = sqrt(squares)

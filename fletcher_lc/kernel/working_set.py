@@ -74,10 +74,8 @@ def split_normal(w: State, k: int) -> float:
         return squares
     refine_split(w)
     multiply(z, w.remainder, w.free, w.width)
-    squares, terms = dot(z, z, w.width), 1.0
-    for j in range(w.n_active):
-        terms += w.row_weights[j] ** 2
-    return squares if squares > DEPENDENT**2 * terms and w.n_curved + w.n_flat else 0.0
+    squares, terms = dot(z, z, w.width), 1.0 + dot(w.row_weights, w.row_weights, w.n_active)
+    return squares if squares > DEPENDENT * DEPENDENT * terms and w.n_curved + w.n_flat else 0.0
 
 
 @kernel

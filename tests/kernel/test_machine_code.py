@@ -16,7 +16,8 @@ def test_hot_loops_are_vector_code_and_nothing_allocates():
     for name in ("minimise_model", "concentrate", "add_rank_one"):
         (body,) = [text for symbol, text in code.items() if name in symbol]
         assert re.search(r"f(mul|add) contract <4 x double>", body)
-    assert all(f.name.startswith("llvm.") for f in module.functions if f.is_declaration)
+    called = {f.name for f in module.functions if f.is_declaration}
+    assert {name for name in called if not name.startswith("llvm.")} <= {"sqrt"}
 
 
 @kernel

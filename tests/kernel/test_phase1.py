@@ -1,6 +1,14 @@
 import numpy as np
 import pytest
-from judge import around_kkt_point, assert_feasible, assert_kkt, assert_proves_infeasibility, distance_to, highs, problem
+from judge import (
+    around_kkt_point,
+    assert_feasible,
+    assert_kkt,
+    assert_proves_infeasibility,
+    distance_to,
+    highs,
+    problem,
+)
 
 import fletcher_lc as fl
 
@@ -32,7 +40,9 @@ def test_verdict_agrees_with_highs(seed):
 @pytest.mark.parametrize("seed", range(200))
 def test_verdict_does_not_depend_on_units(seed):
     p, rng = random_polyhedron(seed), np.random.default_rng(seed)
-    scaled = p.in_units(x=10 ** rng.uniform(-3, 3, len(p.x0)), rows=10 ** rng.uniform(-6, 6, len(p.A)))
+    scaled = p.in_units(
+        x=10 ** rng.uniform(-3, 3, len(p.x0)), rows=10 ** rng.uniform(-6, 6, len(p.A))
+    )
     expected = fl.Status.SUCCESS if highs(p, 0 * p.x0).status == 0 else fl.Status.INFEASIBLE
     assert fl.find_feasible(scaled.x0, *scaled.constraints).status == expected
     assert scaled.minimize().status == expected

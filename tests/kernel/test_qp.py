@@ -41,7 +41,13 @@ def random_model(seed, kind):
     """Γ, g, and constraints that hold at the origin, many of them with equality."""
     base, rng = around_kkt_point(seed, degenerate=seed % 2), np.random.default_rng(seed)
     n, values = len(base.x), base.A @ base.x
-    limits = base.lower - base.x, base.upper - base.x, base.A, base.A_lower - values, base.A_upper - values
+    limits = (
+        base.lower - base.x,
+        base.upper - base.x,
+        base.A,
+        base.A_lower - values,
+        base.A_upper - values,
+    )
     root = rng.normal(size=(n, n))
     H = {"convex": root @ root.T, "singular": root[:, : n // 2] @ root[:, : n // 2].T, "zero": 0 * root,
          "indefinite": root + root.T, "concave": -root @ root.T}[kind]  # fmt: skip
@@ -51,12 +57,17 @@ def random_model(seed, kind):
 def assert_local_minimum(region, H, x):
     assert_kkt(region, x, 1e-9)
     normals = np.vstack([np.eye(len(x)), region.A])
-    slack = np.minimum(normals @ x - np.r_[region.lower, region.A_lower], np.r_[region.upper, region.A_upper] - normals @ x)
+    slack = np.minimum(
+        normals @ x - np.r_[region.lower, region.A_lower],
+        np.r_[region.upper, region.A_upper] - normals @ x,
+    )
     Z = null_space(np.vstack([normals[slack < 1e-9], 0 * x]))
     assert np.linalg.eigvalsh(Z.T @ H @ Z).min(initial=0) >= -1e-9
 
 
-every_kind = pytest.mark.parametrize("kind", ["convex", "singular", "zero", "indefinite", "concave"])
+every_kind = pytest.mark.parametrize(
+    "kind", ["convex", "singular", "zero", "indefinite", "concave"]
+)
 
 
 @every_kind
@@ -103,21 +114,36 @@ def test_safeguard_leaves_a_convex_model_alone(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_solve_qp(seed, kind):
     H, c, p = random_model(seed, kind)
-    p = problem(quadratic(H, c), 5 + p.x0, np.maximum(p.lower, -500), np.minimum(p.upper, 500), *p.constraints[2:])
+    p = problem(
+        quadratic(H, c),
+        5 + p.x0,
+        np.maximum(p.lower, -500),
+        np.minimum(p.upper, 500),
+        *p.constraints[2:],
+    )
     result = fl.solve_qp(H, c, *p.constraints, x0=p.x0)
     assert result.success and result.fun == pytest.approx(p.fg(result.x)[0])
     assert_local_minimum(p, H, result.x)
-    assert result.bound_multipliers + p.A.T @ result.row_multipliers == pytest.approx(p.fg(result.x)[1], abs=1e-7)
+    assert result.bound_multipliers + p.A.T @ result.row_multipliers == pytest.approx(
+        p.fg(result.x)[1], abs=1e-7
+    )
 
 
 def test_beales_example_does_not_cycle():
     A = [[0.25, -60, -0.04, 9], [0.5, -90, -0.02, 3], [0, 0, 1, 0]]
-    assert fl.solve_qp(None, [-0.75, 150, -0.02, 6], 0, None, A, None, [0, 0, 1]).fun == pytest.approx(-0.05)
+    assert fl.solve_qp(
+        None, [-0.75, 150, -0.02, 6], 0, None, A, None, [0, 0, 1]
+    ).fun == pytest.approx(-0.05)
 
 
 @pytest.mark.parametrize(
     "H, lower, upper, least",
-    [([[-2]], -1, 0, -1), ([[-2]], 0, 1, -1), ([[0, 1], [1, 0]], -1, 1, -1), ([[0, -1], [-1, 0]], 0, 1, -1)],
+    [
+        ([[-2]], -1, 0, -1),
+        ([[-2]], 0, 1, -1),
+        ([[0, 1], [1, 0]], -1, 1, -1),
+        ([[0, -1], [-1, 0]], 0, 1, -1),
+    ],
 )
 def test_solve_qp_leaves_a_stationary_start(H, lower, upper, least):
     assert fl.solve_qp(H, np.zeros(len(H)), lower, upper).fun == pytest.approx(least)

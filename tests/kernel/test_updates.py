@@ -58,8 +58,8 @@ def test_formula_and_factors(seed, formula):
     C, F = w.curved[: w.n_curved, :n], w.flat[: w.n_flat, :n]
     N, P = w.normals[: w.n_active, :n], w.duals[: w.n_active, :n]
     assert C @ ws.gamma @ C.T == pytest.approx(np.eye(len(C)), abs=1e-9)
-    assert N @ np.vstack([C, F]).T == pytest.approx(0, abs=1e-10)
-    assert P == pytest.approx(np.linalg.pinv(N).T, abs=1e-9)
+    assert pytest.approx(0, abs=1e-10) == N @ np.vstack([C, F]).T
+    assert pytest.approx(np.linalg.pinv(N).T, abs=1e-9) == P
     assert np.linalg.matrix_rank(np.vstack([C, F, N])) == n
 
 
