@@ -59,7 +59,7 @@ REFUSALS = {
     codes.BAD_MATRIX: "constraints: A must be finite, with no NaN",
     codes.BAD_SCALE: "scale must be positive and finite",
     codes.BAD_GAMMA: "gamma must be finite and symmetric",
-    codes.BAD_RADIUS: "radius and max_radius must be positive, and radius finite",
+    codes.BAD_RADIUS: "radius and max_radius must be positive",
     codes.BAD_START: "the start x must be finite, with no NaN",
     codes.BAD_TOL: "tol must be finite and not negative",
     codes.BAD_BUDGET: "maxiter must not be negative, and maxfev must be at least 1",

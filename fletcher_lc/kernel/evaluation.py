@@ -37,6 +37,7 @@ def request_first(w: State) -> int:
 def request_central_differences(w: State) -> int:
     """Measure the gradient at x again, and all later ones, to second order."""
     w.central, w.stage, w.trial_f, w.has_gradient = 1, codes.BETTER_GRADIENT, w.f, 1
+    w.central_since = w.nit
     assign(w.trial, 1.0, w.x, w.total)
     w.sampling = begin_differences(w)
     return request(w) if w.sampling else codes.CONTINUE

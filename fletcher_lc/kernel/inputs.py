@@ -10,7 +10,7 @@ from .views import Vector
 
 @kernel
 def set_defaults(w: State) -> None:
-    w.precision, w.first_radius, w.max_radius = 2.0**-52, 0.5, inf
+    w.precision, w.first_radius, w.max_radius = 2.0**-52, inf, inf
     for k in range(w.constraints):
         w.user_lower[k], w.user_upper[k] = -inf, inf
 
@@ -72,7 +72,7 @@ def accept_problem(w: State) -> int:
             return codes.BAD_SCALE
     if w.has_gamma and not (all_finite(w, w.user_gamma, w.n_squared) and _gamma_is_symmetric(w)):
         return codes.BAD_GAMMA
-    if not (0.0 < w.first_radius < inf and w.max_radius > 0.0):
+    if not (w.first_radius > 0.0 and w.max_radius > 0.0):
         return codes.BAD_RADIUS
     return accept_limits(w)
 

@@ -43,6 +43,7 @@ from .step_control import (
     measure_change,
     measure_step,
     noise_in_f,
+    open_box,
     reopen_box,
 )
 from .trial import make_trial
@@ -74,11 +75,10 @@ def _propose(w: State) -> int:
         return codes.CONTINUE
     if stalled:
         return recover(w)
-    if (
-        (settled or w.step_length <= 10.0 * w.tol)
-        and has_converged(w, False)
-        and not diverges(w, 1e10)
-    ):
+    # Forward differences leave a bias in x, so one step with central ones is worth taking.
+    biased = w.central and w.nit == w.central_since and w.step_length > 1e-3 * w.tol and not w.idle > 2
+    near = (settled or w.step_length <= 10.0 * w.tol) and not biased
+    if near and has_converged(w, False) and not diverges(w, 1e10):
         return succeed(w)
     if w.nit >= w.maxiter:
         return finish(w, codes.MAX_ITERATIONS)
@@ -145,7 +145,7 @@ def _begin(w: State) -> None:
     w.lowest_f = w.first_f = w.stall_f = w.trial_f
     w.retries = 0
     _move_to_trial(w)
-    w.radius = min(w.first_radius, w.max_radius)
+    open_box(w)
     w.first_size = 1.0
     for i in range(w.n):
         w.first_size = max(w.first_size, w.scale[i] * max(1.0, abs(w.x[i])))

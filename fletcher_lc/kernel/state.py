@@ -31,7 +31,7 @@ class State:
     differences: int  # the objective gives no gradient
     exact_hessian: int
     update: int
-    first_radius: float
+    first_radius: float  # infinity leaves it to the kernel
     max_radius: float
     has_scale: int
     has_gamma: int
@@ -169,6 +169,7 @@ class State:
     sampling: int
     has_gradient: int
     central: int
+    central_since: int  # the iteration at which they took over
     sample: Annotated[Vector, "width"]
     stencil_index: int
     samples_taken: int

@@ -2,7 +2,7 @@
 
 from math import inf
 
-from .dense import assign_sum, dot
+from .dense import assign_sum, dot, largest
 from .jit import kernel
 from .lanes import LANES, highest, larger, load, magnitude, splat
 from .rows import rounding_error
@@ -60,6 +60,15 @@ def adjust_radius(w: State, decrease: float) -> None:
         w.radius = w.step_length * min(max(share, 0.2), 0.5)
     elif decrease > 0.5 * w.predicted:
         w.radius = min(max(w.radius, 3.0 * w.step_length), w.max_radius)
+
+
+@kernel
+def open_box(w: State) -> None:
+    """By default the first step is modest beside x, so that it stays in the start's own basin."""
+    radius, extent = w.first_radius, largest(w.x, w.width)
+    if radius == inf:
+        radius = min(max(0.5 * extent, 0.03), 0.5) if extent > 0.0 else 0.5
+    w.radius = min(radius, w.max_radius)
 
 
 @kernel
