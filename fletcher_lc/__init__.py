@@ -1,4 +1,4 @@
-"""Smooth minimisation under bounds and linear constraints, by Fletcher's method, compiled with Numba."""
+"""Smooth minimisation under bounds and linear constraints, by Fletcher's method, on Numba."""
 
 from ._batch import BatchResult, solve_batch
 from ._gradient_check import GradientCheck, check_gradient

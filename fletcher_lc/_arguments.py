@@ -105,7 +105,7 @@ def _extent(value: Any, axis: Any) -> Any:
 
 
 def put_vector(out: Vector, start: int, size: int, value: Any) -> bool:
-    """Copy what `as_vector` gave, if anything, to out[start:][:size]. False if the length is wrong."""
+    """Copy what `as_vector` gave, if anything, to `out` from `start`. False for a wrong size."""
     if value is None:
         return True
     fits = value.ndim == 0 or len(value) == size

@@ -17,7 +17,6 @@ from typing import Any
 import llvmlite
 import numba
 from llvmlite import binding
-from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
 from .kernel.codes import ENTRY_POINT
@@ -32,7 +31,7 @@ def _file_name(codegen: Any) -> str:
     digest = hashlib.sha256(
         repr((versions, codegen.magic_tuple(), numba.config.BOUNDSCHECK)).encode()
     )
-    for source in sorted(_SOURCES.glob("*.py*")):
+    for source in sorted(_SOURCES.glob("*.py")):
         digest.update(source.read_bytes())
     return f"kernel-{digest.hexdigest()[:24]}.bin"
 
@@ -69,7 +68,7 @@ def _write(name: str, code: bytes) -> None:
 
 
 def load_object(code: bytes, symbol: str) -> int:
-    """Load an object file for the life of the process, and return the address of a function in it."""
+    """Load an object file for good, and return the address of a function in it."""
     machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
         jit=True
     )
@@ -81,14 +80,12 @@ def load_object(code: bytes, symbol: str) -> int:
 
 
 def kernel_address(on_compile: Callable[[], object]) -> int:
-    with global_compiler_lock:
-        codegen = cpu_target.target_context.codegen()
-        name = _file_name(codegen)
-        code = _read(name)
-        if code is None:
-            on_compile()
-            from .kernel.entry import compile_kernel
+    name = _file_name(cpu_target.target_context.codegen())
+    code = _read(name)
+    if code is None:
+        on_compile()
+        from .kernel.entry import compile_kernel
 
-            code = compile_kernel()
-            _write(name, code)
-        return load_object(code, ENTRY_POINT)
+        code = compile_kernel()
+        _write(name, code)
+    return load_object(code, ENTRY_POINT)

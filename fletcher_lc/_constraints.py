@@ -45,25 +45,21 @@ def _limits(lower: Any, upper: Any, size: int, name: str, entry: str) -> tuple[V
     return low, high
 
 
+def _plain(limit: Any) -> Any:
+    return limit.item() if isinstance(limit, np.ndarray) and limit.size == 1 else limit
+
+
 def read_bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         return _limits(bounds.lb, bounds.ub, n, "bounds", "variable")
     try:
-        pairs = (
-            []
-            if bounds is None
-            else list(np.asarray(bounds) if hasattr(bounds, "__array__") else bounds)
-        )
-        lower, upper = zip(*pairs, strict=True) if pairs else (None, None)
+        rows = np.asarray(bounds) if hasattr(bounds, "__array__") else bounds
+        pairs = [(_plain(low), _plain(high)) for low, high in (() if rows is None else rows)]
     except (TypeError, ValueError):
         raise ValueError(
-            "bounds must be a Bounds object or a sequence of (lower, upper) pairs"
+            "bounds must be a Bounds object or a list of (lower, upper) pairs"
         ) from None
-    if pairs:  # a limit may be an array of one element
-        lower, upper = (
-            [v.item() if isinstance(v, np.ndarray) and v.size == 1 else v for v in side]
-            for side in (lower, upper)
-        )
+    lower, upper = zip(*pairs or [(-inf, inf)], strict=True)
     return _limits(lower, upper, n, "bounds", "variable")
 
 
@@ -154,7 +150,7 @@ def row_names(blocks: list[Block]) -> list[str]:
 
 
 def slsqp_multipliers(blocks: list[Block], multipliers: Vector) -> Vector:
-    """The rows' multipliers as SLSQP lists them: equalities, then inequalities in the form c(x) >= 0.
+    """The multipliers as SLSQP lists them: equalities, then inequalities in the form c(x) >= 0.
 
     A constraint's lower limits come before its upper ones. If it has equalities too, SciPy moves
     its inequalities behind those of all other constraints.

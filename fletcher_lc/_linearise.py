@@ -75,7 +75,8 @@ class LinearFunction:
     def _require_fit(self, x: Vector, value: Vector) -> None:
         if not self._fits(x, value):
             raise ValueError(
-                f"{self.name} is not linear in x, or not finite: fletcher_lc takes linear constraints only"
+                f"{self.name} is not linear in x, or not finite: "
+                "fletcher_lc takes linear constraints only"
             )
 
     def verify(self, x: Vector) -> None:
@@ -116,8 +117,8 @@ class LinearFunction:
         self._error[:, self._fixed] = 0.0
 
     def _sharpen_matrix(self, size: Vector) -> None:
-        """Long steps from the origin leave no rounding. They leave the bounds too, where the function
-        may fail or differ, so their result counts only if it confirms the first."""
+        """Long steps from the origin leave no rounding. They leave the bounds too, where the
+        function may fail or differ, so their result counts only if it confirms the first."""
         origin = np.zeros_like(size)
         with suppress(Exception), warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -6,7 +6,6 @@ which keeps the import light and lets a user's cached function run in a new proc
 """
 
 import ctypes
-import threading
 import traceback
 from collections.abc import Callable
 from functools import partial
@@ -16,6 +15,7 @@ import numpy as np
 from llvmlite import binding, ir
 from numba import config
 from numba.core import cgutils
+from numba.core.compiler_lock import global_compiler_lock
 
 from . import _cache
 from .kernel.views import Vector
@@ -24,14 +24,13 @@ Call = Callable[[int, float], int]  # (operation, value) -> answer
 
 _SYMBOL = "fletcher_lc_kernel"
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64, ctypes.c_double)
-_lock = threading.RLock()
 _kernel: Any = None
 
 
 def load(on_compile: Callable[[], object] = lambda: None) -> Any:
     """The kernel as a ctypes function. `on_compile` is called first if it is not in the cache."""
     global _kernel
-    with _lock:
+    with global_compiler_lock:
         if _kernel is None:
             _pointer.value = _cache.kernel_address(on_compile)
             _kernel = _PROTOTYPE(_pointer.value)

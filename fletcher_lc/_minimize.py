@@ -83,7 +83,7 @@ def minimize(
     b_eq: ArrayLike | None = None,
     **more_options: Any,
 ) -> Result:
-    """Minimise a smooth function under bounds and linear constraints, calling it only where they hold.
+    """Minimise a smooth function under bounds and linear constraints, at feasible points only.
 
     The arguments are those of `scipy.optimize.minimize`, and this function can be its `method`.
     If the objective is jitted, the whole loop is compiled.

@@ -43,8 +43,8 @@ class Objective:
     ) -> None:
         if not callable(fun):
             raise TypeError(f"fun must be callable, not {type(fun).__name__}")
-        if type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", None) is fun:
-            fun, jac = fun.fun, True  # as scipy.optimize.minimize hands over jac=True
+        if type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", 0) is fun:
+            fun, jac = vars(fun)["fun"], True  # as scipy.optimize.minimize hands over jac=True
         if (
             isinstance(jac, str)
             and jac not in _DIFFERENCE_SCHEMES
@@ -59,7 +59,7 @@ class Objective:
         self.in_place = is_jitted(fun) and not callable(jac) and _fills_gradient(fun, len(args))
         self.has_gradient = jac is not None or self.in_place
         self.hess = hess if callable(hess) else None  # SciPy's approximations give way to Γ
-        self.hessp = hessp if self.hess is None else None
+        self.hessp: Any = hessp if self.hess is None else None
         self.has_hessian = self.hess is not None or self.hessp is not None
         self.precision = 0.0  # set once a result shows single precision
 
@@ -79,7 +79,7 @@ class Objective:
         return as_floats(value, name)
 
     def evaluate(self, x: Vector, g: Vector) -> float:
-        """f at x, with the gradient, if there is one, put in g. The user's function gets a copy of x."""
+        """f at x, with the gradient, if any, put in g. The user's function gets a copy of x."""
         if self.in_place:
             return self._value(self.fun(x.copy(), g, *self.args))
         value, gradient = self.fun(x.copy(), *self.args), None
@@ -119,7 +119,7 @@ class Objective:
         return array
 
     def compiled_loop(self) -> Any:
-        """The compiled driver for this objective, or None unless all of it is jitted, in doubles."""
+        """The compiled driver for this objective, if all of it is jitted and gives doubles."""
         functions = [f for f in (self.fun, self.jac, self.hess, self.hessp) if callable(f)]
         if not all(map(is_jitted, functions)) or self.hessp is not None:
             return None
@@ -171,7 +171,7 @@ def run(
     warm: bool = False,
     observe: Callable[[], object] | None = None,
 ) -> None:
-    """Solve from x, and overwrite it. `observe` is called at each iterate, and may return True to stop."""
+    """Solve from x, and overwrite it. `observe` sees each iterate, and returns True to stop."""
     w = fields(ws)
     w.report = observe is not None
     loop = None if observe else objective.compiled_loop()

@@ -48,7 +48,7 @@ def method(options: dict[str, Any], n: int) -> dict[str, Any]:
     keywords = {name: options[name] for name in _METHOD if name in options}
     earlier = options.get("warm_start")
     if earlier is not None:
-        gamma = earlier.get("gamma") if isinstance(earlier, Mapping) else None
+        gamma = earlier.get("gamma", ()) if isinstance(earlier, Mapping) else ()
         if np.shape(gamma) != (n, n):
             raise ValueError(
                 f"warm_start must be a result of minimize that evaluated f, with {n} variables"

@@ -3,6 +3,8 @@
 import inspect
 from typing import Any
 
+import numpy as np
+
 from ._result import Result
 from .kernel.state import State
 
@@ -39,12 +41,10 @@ class Progress:
         w = self._w
         if self._table:
             if w.nit == 0:
-                print(
-                    f"{'NIT':>5} {'FC':>6} {'OBJFUN':>16} {'KKT ERROR':>10} {'RADIUS':>10} {'ACTIVE':>6}"
-                )
-            active = (w.active != 0).sum()
+                print("  NIT     FC           OBJFUN  KKT ERROR     RADIUS ACTIVE")
             print(
-                f"{w.nit:5} {w.nfev:6} {w.fun:16.8e} {w.optimality:10.2e} {w.radius:10.2e} {active:6}"
+                f"{w.nit:5} {w.nfev:6} {w.fun:16.8e} {w.optimality:10.2e} {w.radius:10.2e} "
+                f"{np.count_nonzero(w.active):6}"
             )
         if self.history is not None:
             self.history.append(self._iterate())

@@ -61,7 +61,7 @@ def put_start(ws: Workspace, x: Any, tol: float, maxiter: int, maxfev: int) -> N
 
 @lru_cache(maxsize=256)
 def solver_for(fg: Any, jac: bool, hess: Any, compiled: bool) -> Any:
-    """The driver's loop, closed over the objective: passing a function costs more than a small solve."""
+    """The driver's loop, closed over the objective, as passing a function from Python is slow."""
     has_hessian = hess is not None
 
     def loop(x: Any, ws: Any, args: Any, warm: bool, tol: float, maxiter: int, maxfev: int) -> Any:
@@ -118,7 +118,7 @@ def solve(
     maxiter: int | None = None,
     maxfev: int | None = None,
 ) -> SolveResult:
-    """Minimise a function over the constraints of a workspace, from x, and overwrite x with the result.
+    """Minimise over the constraints of a workspace from x, and overwrite x with the result.
 
     Works in Python and inside `@njit`. It allocates nothing, and releases the GIL.
 
@@ -175,8 +175,17 @@ def _constant(kind: Any) -> Any:
 # Once inlined, the function objects go unused, which lets a caller be cached.
 @overload(solve, strict=False, prefer_literal=True, jit_options={"forceinline": True})
 def _solve(
-    fg, x, ws, args=(), warm=False, jac=True, hess=None, tol=None, maxiter=None, maxfev=None
-):  # type: ignore[no-untyped-def]
+    fg: Any,
+    x: Any,
+    ws: Any,
+    args: Any = (),
+    warm: Any = False,
+    jac: Any = True,
+    hess: Any = None,
+    tol: Any = None,
+    maxiter: Any = None,
+    maxfev: Any = None,
+) -> Any:
     if ws != WORKSPACE:
         raise TypingError(f"ws must come from workspace(), not be {ws}")
     if not (
@@ -192,8 +201,17 @@ def _solve(
     loop = solver_for(_function_of(fg, "fg"), _constant(jac), hessian, True)
 
     def implementation(
-        fg, x, ws, args=(), warm=False, jac=True, hess=None, tol=None, maxiter=None, maxfev=None
-    ):  # type: ignore[no-untyped-def]
+        fg: Any,
+        x: Any,
+        ws: Any,
+        args: Any = (),
+        warm: Any = False,
+        jac: Any = True,
+        hess: Any = None,
+        tol: Any = None,
+        maxiter: Any = None,
+        maxfev: Any = None,
+    ) -> Any:
         fun, success, status, nfev, nit = loop(
             x,
             ws,

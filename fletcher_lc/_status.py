@@ -53,7 +53,9 @@ MESSAGES = {
 
 REFUSALS = {
     codes.BAD_BOUND: "bounds: lower and upper must not be NaN, nor lower +inf or upper -inf",
-    codes.BAD_ROW_LIMIT: "constraints: A_lower and A_upper must not be NaN, nor A_lower +inf or A_upper -inf",
+    codes.BAD_ROW_LIMIT: (
+        "constraints: A_lower and A_upper must not be NaN, nor A_lower +inf or A_upper -inf"
+    ),
     codes.CROSSED_BOUNDS: "bounds: lower must not exceed upper",
     codes.CROSSED_ROW_LIMITS: "constraints: A_lower must not exceed A_upper",
     codes.BAD_MATRIX: "constraints: A must be finite, with no NaN",

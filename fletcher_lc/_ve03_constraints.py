@@ -25,9 +25,8 @@ class Constraints(NamedTuple):
         lower = np.concatenate([self.bdl, self.d])
         upper = np.concatenate([self.bdu, np.full(len(self.d), inf)])
         for number, place, side in zip(equalities, *self.locate(equalities), strict=True):
-            if place < len(self.bdl) and {place + 1, place + 1 + len(self.bdl)} <= set(equalities):
-                if self.bdl[place] != self.bdu[place]:
-                    raise ValueError(f"lt makes both bounds of variable {place + 1} equalities")
+            if side > 0 and place + 1 in equalities and self.bdl[place] != self.bdu[place]:
+                raise ValueError(f"lt makes both bounds of variable {place + 1} equalities")
             lower[place] = upper[place] = lower[place] if side < 0 else upper[place]
             if not np.isfinite(lower[place]):
                 raise ValueError(f"lt makes number {number} an equality, but its limit is infinite")

@@ -49,8 +49,8 @@ class Workspace:
         version, stored = state
         if version != _PICKLE_VERSION:
             raise ValueError(
-                f"this workspace was pickled by fletcher_lc {version}, and this is {_PICKLE_VERSION}. "
-                "A pickled workspace only passes between processes of one version: build it again."
+                f"this workspace is from fletcher_lc {version}, not {_PICKLE_VERSION}: rebuild it. "
+                "A pickled workspace only passes between processes of one version."
             )
         buffer = zeros(len(stored))
         buffer[:] = stored
@@ -70,7 +70,7 @@ class Workspace:
         A_lower: ArrayLike | None = None,
         A_upper: ArrayLike | None = None,
     ) -> None:
-        """Change the limits that are given. A warm solve can follow. After an error none has changed."""
+        """Change the limits given, for cold or warm solves. After an error none has changed."""
         _put_limits(self, lower, upper, A_lower, A_upper)
         call(self, codes.SET_LIMITS, 0.0)
 
@@ -234,7 +234,7 @@ def workspace(
     radius: float | None = None,
     max_radius: float | None = None,
 ) -> Workspace:
-    """Allocate all that `solve` needs for ``lower <= x <= upper`` and ``A_lower <= A @ x <= A_upper``.
+    """Allocate what `solve` needs for ``lower <= x <= upper``, ``A_lower <= A @ x <= A_upper``.
 
     Works in Python and inside `@njit`. The arguments are copied.
 

@@ -117,7 +117,7 @@ def highs(p, c):
 
 
 def around_kkt_point(seed, degenerate=False, convex=True):
-    """A problem built so that a chosen point is a KKT point, and the only minimum if it is convex."""
+    """A problem built around a chosen KKT point, which is its only minimum if it is convex."""
     rng = np.random.default_rng(seed)
     n = int(rng.integers(2, 14))
     m = int(rng.integers(0, 4 * n if degenerate else n))

@@ -72,9 +72,17 @@ def test_every_option_and_result_is_available():
     @njit
     def run():
         ws = fl.workspace(
-            np.zeros(2), np.ones(2), np.ones((1, 2)), None, np.ones(1),
-            scale=np.ones(2), gamma=np.eye(2), update="psb", radius=0.1, max_radius=1,
-        )  # fmt: skip
+            np.zeros(2),
+            np.ones(2),
+            np.ones((1, 2)),
+            None,
+            np.ones(1),
+            scale=np.ones(2),
+            gamma=np.eye(2),
+            update="psb",
+            radius=0.1,
+            max_radius=1,
+        )
         x = np.zeros(2)
         stopped = fl.solve(valley, x, ws, 1.0, maxiter=1).status == fl.Status.MAX_ITERATIONS
         ws.set_limits(A_upper=0.75)

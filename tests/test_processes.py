@@ -127,5 +127,5 @@ def test_solve_allocates_nothing_and_leaks_nothing(tmp_path):
 
 
 def test_runs_uncompiled_and_without_scipy(tmp_path):
-    demo = "import sys, runpy; sys.modules['scipy'] = None; runpy.run_module('fletcher_lc', run_name='__main__')"
+    demo = "import sys; sys.modules['scipy'] = None; from fletcher_lc.__main__ import main; main()"
     assert output(start(tmp_path, "-c", demo, NUMBA_DISABLE_JIT="1")).count("-47.76109") == 2

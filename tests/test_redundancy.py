@@ -11,17 +11,41 @@ TALL = np.random.default_rng(0).normal(size=(7, 3))
 CASES = {
     "repeated": (problem(TARGET, [5, 5, 5], A=[[1, 1, 1]] * 4, A_upper=1), ONTO_PLANE),
     "dependent": (
-        problem(TARGET, [0, 0, 0], A=[[1, 1, 0], [0, 1, 1], [1, 2, 1]], A_lower=[1, 1, 2], A_upper=[1, 1, 2]),
+        problem(
+            TARGET,
+            [0, 0, 0],
+            A=[[1, 1, 0], [0, 1, 1], [1, 2, 1]],
+            A_lower=[1, 1, 2],
+            A_upper=[1, 1, 2],
+        ),
         [1, 0, 1],
     ),
-    "zero rows": (problem(TARGET, [0, 0, 0], A=[[0, 0, 0], [1, 1, 1], [0, 0, 0]], A_lower=[0, 1, -1], A_upper=[0, 1, 1]), ONTO_PLANE),
-    "more equalities than variables": (problem(TARGET, [9, 9, 9], A=TALL, A_lower=TALL @ [1, 0, 2], A_upper=TALL @ [1, 0, 2]), [1, 0, 2]),
+    "zero rows": (
+        problem(
+            TARGET,
+            [0, 0, 0],
+            A=[[0, 0, 0], [1, 1, 1], [0, 0, 0]],
+            A_lower=[0, 1, -1],
+            A_upper=[0, 1, 1],
+        ),
+        ONTO_PLANE,
+    ),
+    "more equalities than variables": (
+        problem(TARGET, [9, 9, 9], A=TALL, A_lower=TALL @ [1, 0, 2], A_upper=TALL @ [1, 0, 2]),
+        [1, 0, 2],
+    ),
     "fixed variables": (problem(TARGET, [0, 0, 0], [5, -inf, 0], [5, inf, 0]), [5, 2, 0]),
     "all fixed": (problem(TARGET, [0, 0, 0], [5, 4, 0], [5, 4, 0]), [5, 4, 0]),
-    "equality as two inequalities": (problem(TARGET, [0, 0, 0], A=[[1, 1, 1], [-1, -1, -1]], A_upper=[1, -1]), ONTO_PLANE),
+    "equality as two inequalities": (
+        problem(TARGET, [0, 0, 0], A=[[1, 1, 1], [-1, -1, -1]], A_upper=[1, -1]),
+        ONTO_PLANE,
+    ),
     "one point": (problem(TARGET, [3, 3, 3], lower=0, A=[1, 1, 1], A_upper=0), [0, 0, 0]),
-    "row that repeats a bound": (problem(TARGET, [0, 0, 0], upper=[0, 9, 9], A=[2, 0, 0], A_upper=0), [0, 2, 3]),
-}  # fmt: skip
+    "row that repeats a bound": (
+        problem(TARGET, [0, 0, 0], upper=[0, 9, 9], A=[2, 0, 0], A_upper=0),
+        [0, 2, 3],
+    ),
+}
 
 
 @pytest.mark.parametrize("jac", [True, None])

@@ -36,14 +36,25 @@ CONSTRAINTS = {
     "dict": BUDGET,
     "tuple": (BUDGET, {"type": "INEQ", "fun": lambda x: x[0] - 0.2}),
     "vector": [{"type": "ineq", "fun": lambda x: np.array([1 - x[1], 4 - x[0], 2 - x[1] - x[2]])}],
-    "args and jac": {"type": "ineq", "fun": lambda x, a, b: a - b * x[2], "jac": lambda x, a, b: [0, 0, -b], "args": (1, 2)},
-    "mixed": [{"type": "ineq", "fun": lambda x: [x[0] - 2]}, LinearConstraint([[0, 1, 0], [0, 0, 1]], [3, -1], [5, 1])],
-    "equalities and inequalities in one": [
-        LinearConstraint([[1, 0, 0], [0, 1, 0]], [0, 3], [0, inf]), {"type": "ineq", "fun": lambda x: 1 - x[2]}
+    "args and jac": {
+        "type": "ineq",
+        "fun": lambda x, a, b: a - b * x[2],
+        "jac": lambda x, a, b: [0, 0, -b],
+        "args": (1, 2),
+    },
+    "mixed": [
+        {"type": "ineq", "fun": lambda x: [x[0] - 2]},
+        LinearConstraint([[0, 1, 0], [0, 0, 1]], [3, -1], [5, 1]),
     ],
-    "NonlinearConstraint": NonlinearConstraint(lambda x: [x[0] + x[1] + 5, x[2]], [-inf, 4], [6, 9]),
+    "equalities and inequalities in one": [
+        LinearConstraint([[1, 0, 0], [0, 1, 0]], [0, 3], [0, inf]),
+        {"type": "ineq", "fun": lambda x: 1 - x[2]},
+    ],
+    "NonlinearConstraint": NonlinearConstraint(
+        lambda x: [x[0] + x[1] + 5, x[2]], [-inf, 4], [6, 9]
+    ),
     "sparse": LinearConstraint(scipy.sparse.csr_array([[1.0, 1, 1]]), ub=1),
-}  # fmt: skip
+}
 
 
 @either_way

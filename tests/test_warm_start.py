@@ -19,8 +19,15 @@ def tracking(x, g, target):
 
 
 def ramp_limited(n):
-    return problem(None, np.zeros(n), -1, 1, np.vstack([np.diff(np.eye(n), axis=0), np.ones(n)]),
-                   np.r_[np.full(n - 1, -0.3), 0.7], np.r_[np.full(n - 1, 0.3), 0.7])  # fmt: skip
+    return problem(
+        None,
+        np.zeros(n),
+        -1,
+        1,
+        np.vstack([np.diff(np.eye(n), axis=0), np.ones(n)]),
+        np.r_[np.full(n - 1, -0.3), 0.7],
+        np.r_[np.full(n - 1, 0.3), 0.7],
+    )
 
 
 def test_warm_solves_agree_with_cold_ones_in_fewer_evaluations():

@@ -13,7 +13,7 @@ TRUSTED, DOUBTED, ON_TRIAL, REFUTED = range(4)
 
 @kernel
 def weigh_gradient(w: State, accepted: bool, noise: float) -> None:
-    """Let the last step that f can resolve cast doubt on g, or confirm the doubt if it probed it."""
+    """Let the last step that f can resolve cast doubt on g, or confirm a doubt that it probed."""
     mismatch, rate = abs(w.cubic) - 100.0 * noise, w.cubic / w.step_length
     tolerated = w.tol * w.step_length * largest_product(w.sensitivity, w.size, w.width)
     if w.singular:  # a convex f can reach half the curvature

@@ -108,26 +108,28 @@ def place_sample(w: State) -> None:
 
 
 @kernel
+def _turn_round(w: State) -> bool:
+    """f is not finite at the last sample: sample on the other side instead, if that is open."""
+    first = w.first_offset
+    if first < 0.0 or w.tilt != 0.0 or w.stencil_index == w.n_stencil:
+        return False
+    if w.samples_taken == 0 and _inward_share(w, -2.0 * first) == 0.0:
+        w.first_offset, w.second_offset = -first, -2.0 * first
+        return True
+    if w.samples_taken and w.second_offset < 0.0 and _inward_share(w, 2.0 * first) == 0.0:
+        w.second_offset = 2.0 * first
+        return True
+    return False
+
+
+@kernel
 def take_sample(w: State, value: float) -> bool:
     """Take in f at the point placed. False once the gradient is complete."""
     first, second = w.first_offset, w.second_offset
-    if not isfinite(value) and w.samples_taken == 0 and w.tilt == 0.0 and first > 0.0:
-        if w.stencil_index < w.n_stencil and _inward_share(w, -2.0 * first) == 0.0:
-            w.first_offset, w.second_offset = (
-                -first,
-                -2.0 * first,
-            )  # f ends here: try the other side
-            return True
+    if not isfinite(value) and _turn_round(w):
+        return True
     if w.central and w.samples_taken == 0:
         w.first_sample, w.samples_taken = value, 1
-        return True
-    if (
-        w.central
-        and not isfinite(value)
-        and second < 0.0 < first
-        and _inward_share(w, 2.0 * first) == 0.0
-    ):
-        w.second_offset = 2.0 * first
         return True
 
     slope = (value - w.trial_f) / first

@@ -124,8 +124,8 @@ def conjugate(w: State, index: int, with_bend: bool) -> float:
     if abs(curvature) <= NO_CURVATURE * terms:
         return 0.0
     if curvature < 0.0 and not w.concave:
-        # No step has met negative curvature, so updates on other faces left this behind. Reflect it,
-        # which keeps Γ as it is on the curved rows.
+        # No step has met negative curvature, so updates on other faces left this behind. Reflect
+        # it, which keeps Γ as it is on the curved rows.
         add_outer(w.gamma, w.n, -2.0 / curvature, bent, bent)
         add(w.bend, -2.0 * dot(bent, w.step, w.width) / curvature, bent, w.width)
         assign_sum(w.slope, w.g, 1.0, w.bend, w.width)
@@ -174,7 +174,7 @@ def scale_gamma(w: State, factor: float) -> None:
 
 @kernel
 def curvature_kept(w: State, factor: float, v: Vector) -> float:
-    """The factor by which Γ += factor·vvᵀ multiplies the determinant of CΓCᵀ. Leaves u = Cv in `weights`."""
+    """The determinant of CΓCᵀ after Γ += factor·vvᵀ. Leaves u = Cv in `weights`."""
     products(w.weights, w.curved, w.n_curved, v)
     return 1.0 + factor * dot(w.weights, w.weights, w.n_curved)
 

@@ -16,7 +16,7 @@ from .views import Vector
 
 @kernel
 def run(buffer: Vector, operation: int, value: float) -> int:
-    """Carry out an operation on the workspace in `buffer`; `value` is f, where one was asked for."""
+    """Carry out an operation on the workspace in `buffer`; `value` is f, if that was asked for."""
     w = view(buffer)
     if operation == codes.RESUME:
         return resume(w, value)

@@ -66,7 +66,7 @@ def _receive_with_gradient(w: State, value: float) -> None:
 
 @kernel
 def _receive_value(w: State, value: float) -> None:
-    """Differences follow only at a point that may be kept, or that is meant to measure curvature."""
+    """Differences follow only at a point that may be kept, or at a probe."""
     if -inf < value < w.best_f:
         w.best_f = value
         multiply(w.best_x, w.sample if w.sampling else w.trial, w.scale, w.width)

@@ -50,7 +50,7 @@ def follow_slope(w: State, linear: bool) -> tuple[bool, bool]:
 
 @kernel
 def _mix_with_partner(w: State) -> float:
-    """If dᵀΓd = 0 but eᵀΓd ≠ 0 for a flat e, some d + t·e is concave. Returns its curvature, or 0."""
+    """If dᵀΓd = 0 and eᵀΓd ≠ 0 for a flat e, make d a concave d + t·e. Returns dᵀΓd."""
     terms = 0.0
     for i in range(w.n):
         terms += abs(w.direction[i]) * largest(w.gamma[i], w.width)

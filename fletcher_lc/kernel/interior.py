@@ -40,9 +40,9 @@ def _fit_margins(w: State) -> None:
 
 @kernel
 def find_centre(w: State, near: Vector, depth: float) -> None:
-    """Set `centre` near a point and `margin` ≤ `depth` inside each limit, and `stencil` to an orthonormal
-    basis of the directions in the feasible set. A margin of zero marks an equality.
+    """Set `centre` by `near`, and `margin` ≤ `depth` inside each limit (zero for an equality).
 
+    `stencil` becomes an orthonormal basis of the directions in the feasible set.
     The working set is kept, with its directions flat.
     """
     assign(w.saved_side, 1.0, w.side, w.total)

@@ -76,7 +76,9 @@ def _propose(w: State) -> int:
     if stalled:
         return recover(w)
     # Forward differences leave a bias in x, so one step with central ones is worth taking.
-    biased = w.central and w.nit == w.central_since and w.step_length > 1e-3 * w.tol and not w.idle > 2
+    biased = (
+        w.central and w.nit == w.central_since and w.step_length > 1e-3 * w.tol and not w.idle > 2
+    )
     near = (settled or w.step_length <= 10.0 * w.tol) and not biased
     if near and has_converged(w, False) and not diverges(w, 1e10):
         return succeed(w)

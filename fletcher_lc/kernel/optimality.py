@@ -88,7 +88,7 @@ def kkt_error(w: State) -> float:
 @kernel
 def is_small_beside_f(w: State, tolerance: float) -> bool:
     """Whether the residual, over a change in x of its own size, could change f but little."""
-    level = max(abs(w.f), largest_product(w.g, w.x, w.width))
+    level = max(abs(w.f), largest_product(w.g, w.size, w.width))
     return largest_product(w.residual, w.size, w.width) <= tolerance * level
 
 

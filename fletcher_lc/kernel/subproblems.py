@@ -32,7 +32,7 @@ def find_feasible(w: State) -> int:
 
 @kernel
 def solve_quadratic(w: State) -> int:
-    """Minimise linearᵀx + ½xᵀ·user_gamma·x. The iteration only widens the box and checks the result."""
+    """Minimise linearᵀx + ½xᵀ·user_gamma·x. Iterations only widen the box and check the result."""
     if not (all_finite(w, w.linear, w.n) and all_finite(w, w.user_gamma, w.n_squared)):
         return codes.BAD_QUADRATIC
     n, x, hessian = w.n, w.point, w.user_gamma

@@ -65,7 +65,7 @@ def _psb(w: State, error: Vector) -> None:
 
 @kernel
 def _hybrid(w: State, error: Vector) -> None:
-    """SR1 where the reduced Γ stays positive definite, and else BFGS, unless f itself looks concave.
+    """SR1 where the reduced Γ stays positive definite, and else BFGS, unless f looks concave.
 
     It does if yᵀδ ≤ 0, or if steps keep finding far less curvature than Γ has.
     """

@@ -49,8 +49,13 @@ def random_model(seed, kind):
         base.A_upper - values,
     )
     root = rng.normal(size=(n, n))
-    H = {"convex": root @ root.T, "singular": root[:, : n // 2] @ root[:, : n // 2].T, "zero": 0 * root,
-         "indefinite": root + root.T, "concave": -root @ root.T}[kind]  # fmt: skip
+    H = {
+        "convex": root @ root.T,
+        "singular": root[:, : n // 2] @ root[:, : n // 2].T,
+        "zero": 0 * root,
+        "indefinite": root + root.T,
+        "concave": -root @ root.T,
+    }[kind]
     return H, 3 * rng.normal(size=n), problem(None, np.zeros(n), *limits)
 
 
