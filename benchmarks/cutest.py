@@ -1,4 +1,4 @@
-"""Scores solvers on CUTEst problems, prints a table of docs/benchmarks.md, and draws its profile.
+"""Scores solvers on CUTEst problems, as in docs/benchmarks.md, and draws their profile.
 
 python benchmarks/cutest.py [--lineup peers] [--kind l] [--max-n 300] [--plot docs/profile.png]
 """
@@ -108,7 +108,8 @@ def report(names: list[str], solvers: list[str], table: list[list[Run]]) -> Arra
     )
     cost, base = np.where(solved, grid(lambda run, f: run.evaluations), np.inf), solvers.index(BASE)
     print(
-        f"| solver | solved, of {len(names)} | and says so | false successes | strayed | evaluations |"
+        f"| solver | solved, of {len(names)} | and says so | false successes | strayed "
+        "| evaluations |"
     )
     print("| --- " * 6 + "|")
     for k, solver in enumerate(solvers):
@@ -116,9 +117,8 @@ def report(names: list[str], solvers: list[str], table: list[list[Run]]) -> Arra
         counts = " | ".join(
             str(mask[:, k].sum()) for mask in (solved, solved & claimed, false, strayed)
         )
-        print(
-            f"| {solver} | {counts} | {np.exp(np.log(cost[both, k] / cost[both, base]).mean()):.2f} |"
-        )
+        ratio = np.exp(np.log(cost[both, k] / cost[both, base]).mean())
+        print(f"| {solver} | {counts} | {ratio:.2f} |")
     for label, mask in (
         ("not solved", ~solved),
         ("not claimed", solved & ~claimed),

@@ -21,7 +21,7 @@ class Problem:
     constraints: tuple[Array, Array, Array, Array, Array]  # as fl.workspace takes them
 
     def _slacks(self, x: Array) -> tuple[Array, Array]:
-        """The unit inward normal of each finite limit, and its slack relative to max(1, |a|·|x|)."""
+        """The unit normal of each finite limit, and its slack relative to max(1, |a|·|x|)."""
         lower, upper, A, low, high = self.constraints
         normals = np.vstack([np.eye(len(x)), A])
         normals, limits = np.vstack([normals, -normals]), np.r_[lower, low, -upper, -high]

@@ -126,10 +126,10 @@ def sizes(seed: int) -> None:
 
 def batch(seed: int) -> None:
     heading("batch", "one thread, s", "two threads, s", "gain")
-    w = workloads.portfolio(np.random.default_rng(seed), 20, 40_000)
+    w = workloads.portfolio(np.random.default_rng(seed), 20, 20_000)
     arguments = w.fg, w.x0, fl.workspace(*w.constraints), w.series, (w.M,)
     one, two = least_times(
-        {k: lambda k=k: fl.solve_batch(*arguments, workers=int(k)) for k in "12"}, 7
+        {k: lambda k=k: fl.solve_batch(*arguments, workers=int(k)) for k in "12"}, 25
     ).values()
     row(f"{len(w.series):,} of {w.name}", f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}")
 

@@ -1,7 +1,7 @@
 """The driver with SciPy's conventions."""
 
 from collections.abc import Callable
-from math import isfinite, nan
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -144,8 +144,6 @@ def minimize(
         if block.function is not None:
             block.function.verify(np.clip(x, lower, upper))
     result = _result(x, ws, blocks)
-    if not objective.has_gradient and result.status != codes.INFEASIBLE:
-        result.jac[lower == upper] = nan
     if progress and progress.history is not None:
         result.history = progress.history
     if level > 0:

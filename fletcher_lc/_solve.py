@@ -10,7 +10,7 @@ from numba import njit, types
 from numba.core.errors import TypingError
 from numba.extending import is_jitted, overload
 
-from ._arguments import as_tuple, number, put_vector
+from ._arguments import as_floats, as_tuple, number, put_vector
 from ._buffer import WORKSPACE, both_modes, call, fields
 from ._status import MESSAGES
 from ._workspace import Workspace
@@ -108,7 +108,7 @@ def budget(tol: Any, maxiter: Any, maxfev: Any) -> tuple[float, int, int]:
 
 def solve(
     fg: Callable[..., float],
-    x: Vector,
+    x: Vector | list[float],
     ws: Workspace,
     args: Any = (),
     warm: bool = False,
@@ -154,6 +154,11 @@ def solve(
     (True, array([1., 1.]))
     """
     loop = python_solver(fg, ws, jac, hess)
+    if isinstance(x, list):
+        array = as_floats(x, "x")
+        result = solve(fg, array, ws, args, warm, jac, hess, tol, maxiter, maxfev)
+        x[:] = array.tolist()
+        return result
     if not isinstance(x, np.ndarray) or x.ndim != 1 or x.dtype.kind != "f" or not x.flags.writeable:
         raise ValueError(_BAD_X)
     return SolveResult._make(loop(x, ws, as_tuple(args), bool(warm), *budget(tol, maxiter, maxfev)))

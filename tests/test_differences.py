@@ -20,7 +20,8 @@ def test_gradient_is_right_along_the_feasible_set(seed):
         equalities = np.eye(len(p.x0))  # the set may be thinner than its equalities say
     error = np.nan_to_num(result.jac) - p.fg(result.x)[1]
     assert result.success and null_space(equalities).T @ error == pytest.approx(0, abs=1e-6)
-    assert np.array_equal(np.isnan(result.jac), p.lower == p.upper)
+    assert np.isnan(result.jac[p.lower == p.upper]).all()
+    assert np.isnan(result.row_multipliers[p.A_lower == p.A_upper]).all()
 
 
 def test_multipliers_of_inequalities_at_a_degenerate_vertex():

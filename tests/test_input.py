@@ -71,7 +71,7 @@ def test_warm_start_needs_an_earlier_solve(solve):
 
 
 @pytest.mark.parametrize(
-    "x", [[0.0, 0.0], np.zeros(2, int), np.zeros((2, 1)), np.broadcast_to(0.0, 2)]
+    "x", [(0.0, 0.0), np.zeros(2, int), np.zeros((2, 1)), np.broadcast_to(0.0, 2)]
 )
 def test_solve_refuses_an_x_that_it_cannot_overwrite(x):
     with pytest.raises(ValueError, match="x is overwritten"):
@@ -182,7 +182,7 @@ DATA = [0, -5], [9, 9], [[1, 1], [1, 0]], [-9, -9], [2, 7]  # the solution is (0
 @pytest.mark.parametrize("form", FORMS)
 def test_ordinary_input_in_python(form):
     lower, upper, A, A_lower, A_upper = map(FORMS[form], DATA)
-    x0, x = FORMS[form]([3, 3]), np.zeros(2)
+    x0, x = FORMS[form]([3, 3]), [0, 0] if form == "lists" else np.zeros(2)
     result = fl.minimize(TARGET, x0, jac=True, bounds=Bounds(lower, upper), A_ub=A, b_ub=A_upper)
     assert result.x == pytest.approx([0.5, 1.5]) and list(x0) == [3, 3]
     assert fl.solve(bowl, x, fl.workspace(lower, upper, A, A_lower, A_upper)).success

@@ -2,16 +2,31 @@
 
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 
 from . import codes
 from .inputs import accept_limits, accept_problem, accept_start, recall_limits, set_defaults
 from .jit import kernel, link
+from .lanes import LANES
 from .layout import lay_out, view
 from .machine import resume, start
 from .results import export_gamma, finish
 from .subproblems import find_feasible, solve_quadratic
-from .views import Vector
+from .views import Vector, primitive
+
+_NARROW_RESUME = "fletcher_lc_resume_narrow"
+
+
+@primitive(types.int64, types.voidptr, types.float64)
+def _resume_narrow(buffer: Vector, value: float) -> int:
+    return _resume(buffer, value)
+
+
+@_resume_narrow.emits
+def _emit_resume_narrow(context: Any, builder: Any, buffer: Any, value: Any) -> Any:
+    kind = ir.FunctionType(ir.IntType(64), [buffer.type, value.type])
+    return builder.call(ir.Function(builder.module, kind, _NARROW_RESUME), [buffer, value])
 
 
 @kernel
@@ -19,7 +34,7 @@ def run(buffer: Vector, operation: int, value: float) -> int:
     """Carry out an operation on the workspace in `buffer`; `value` is f, if that was asked for."""
     w = view(buffer)
     if operation == codes.RESUME:
-        return resume(w, value)
+        return _resume_narrow(buffer, value) if w.width == LANES else resume(w, value)
     if operation == codes.START or operation == codes.FIND_FEASIBLE or operation == codes.SOLVE_QP:
         answer = accept_start(w)
         if answer != codes.DONE:
@@ -45,8 +60,16 @@ def run(buffer: Vector, operation: int, value: float) -> int:
     return codes.DONE
 
 
+@kernel
+def _resume(buffer: Vector, value: float) -> int:
+    return resume(view(buffer), value)
+
+
 def link_kernel() -> Any:
-    return link(run, (types.voidptr, types.int64, types.float64), codes.ENTRY_POINT)
+    """The kernel, with a second copy of the iteration in which loops over x have one turn only."""
+    module, machine = link(run, (types.voidptr, types.int64, types.float64), codes.ENTRY_POINT)
+    module.link_in(link(_resume, (types.voidptr, types.float64), _NARROW_RESUME, narrow=True)[0])
+    return module, machine
 
 
 def compile_kernel() -> bytes:

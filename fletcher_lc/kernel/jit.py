@@ -16,6 +16,8 @@ from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_NARROW = "fletcher_lc_narrow"
+
 
 class _Translation(JITCodeLibrary):
     """LLVM code that waits for `link`, and is neither optimised nor run before that."""
@@ -67,7 +69,15 @@ def _c_wrapper(compiled: Any, name: str) -> Any:
     return binding.parse_assembly(str(module))
 
 
-def link(entry: Any, arguments: tuple[types.Type, ...], name: str) -> Any:
+def is_narrow(builder: Any) -> Any:
+    """A constant that `link` sets: whether the code is for problems of at most four variables."""
+    flag = builder.module.globals.get(_NARROW) or ir.GlobalVariable(
+        builder.module, ir.IntType(1), _NARROW
+    )
+    return builder.load(flag)
+
+
+def link(entry: Any, arguments: tuple[types.Type, ...], name: str, narrow: bool = False) -> Any:
     """The optimised module that exports a kernel function to C, and the machine that it is for."""
     entry.compile(arguments)
     compiled = entry.overloads[arguments]
@@ -83,12 +93,15 @@ def link(entry: Any, arguments: tuple[types.Type, ...], name: str) -> Any:
     module = _c_wrapper(compiled, name)
     for library in reversed(callees_first):
         module.link_in(library._get_module_for_linking(), preserve=True)
+    flag = binding.parse_assembly(f"@{_NARROW} = constant i1 {int(narrow)}")
+    flag.triple, flag.data_layout = module.triple, module.data_layout
+    module.link_in(flag)
     for symbol in (*module.functions, *module.global_variables):
         if not symbol.is_declaration and symbol.name != name:
             symbol.linkage = "internal"
 
     # The dense loops are in lanes already; unrolling them only slows the short ones.
-    tuning = binding.create_pipeline_tuning_options(speed_level=3)
+    tuning = binding.create_pipeline_tuning_options(speed_level=2)
     tuning.loop_unrolling = tuning.loop_vectorization = tuning.loop_interleaving = False
     machine = compiled.target_context.codegen()._tm
     passes = binding.create_pass_builder(machine, tuning)

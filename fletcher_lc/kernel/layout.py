@@ -13,7 +13,7 @@ from numba import types
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import lower_getattr_generic, lower_setattr_generic, models, register_model
 
-from .jit import kernel
+from .jit import is_narrow, kernel
 from .lanes import LANES
 from .state import State
 from .views import INDICES, MATRIX, VECTOR, Indices, Vector, make_view, primitive
@@ -34,6 +34,7 @@ FIELDS = {
     name: _field(slot, kind) for slot, (name, kind) in enumerate(State.__annotations__.items())
 }
 HEADER = 256  # slots; fixed like the drivers' fields, with room to grow
+_WHOLE_LANES = (FIELDS["width"].slot, FIELDS["total"].slot)
 _BUFFERS = [field for field in FIELDS.values() if field.extents]
 
 
@@ -67,6 +68,12 @@ def _load_fixed(builder: Any, state: Any, slot: int) -> Any:
     """Load an offset or an extent. Only `lay_out` writes those, so LLVM may hoist the load."""
     value = builder.load(slot_pointer(builder, state, slot))
     value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    if slot in _WHOLE_LANES:  # knowing this spares each short loop its preamble
+        limits = [_INTEGER(LANES), _INTEGER(2**31)]
+        value.set_metadata("range", builder.module.add_metadata(limits))
+        value = builder.and_(value, _INTEGER(-LANES))
+    if slot == FIELDS["width"].slot:
+        value = builder.select(is_narrow(builder), _INTEGER(LANES), value)
     return value
 
 

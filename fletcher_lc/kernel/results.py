@@ -34,6 +34,17 @@ def _export_constraints(w: State, x: Vector) -> None:
 
 
 @kernel
+def _mark_unknowns(w: State) -> None:
+    """Feasible points tell nothing about the slope across an equality, given or implied."""
+    for k in range(w.total):
+        index = user_index(w, k)
+        if index >= 0 and w.margin[k] == 0.0:
+            w.multipliers[index] = nan
+            if k < w.n:
+                w.gradient[k] = nan
+
+
+@kernel
 def export_iterate(w: State) -> None:
     w.optimality = kkt_error(w)
     w.fun = w.f
@@ -41,6 +52,8 @@ def export_iterate(w: State) -> None:
     for i in range(w.n):
         w.gradient[i] = w.g[i] / w.scale[i]
     _export_constraints(w, w.x)
+    if w.differences:
+        _mark_unknowns(w)
 
 
 @kernel

@@ -14,8 +14,8 @@ def test_hot_loops_are_vector_code_and_nothing_allocates():
     module, _ = link_kernel()
     code = {function.name: str(function) for function in module.functions}
     for name in ("minimise_model", "concentrate", "add_rank_one"):
-        (body,) = [text for symbol, text in code.items() if name in symbol]
-        assert re.search(r"f(mul|add) contract <4 x double>", body)
+        bodies = [text for symbol, text in code.items() if name in symbol]
+        assert bodies and all(re.search(r"f(mul|add) contract <4 x double>", b) for b in bodies)
     called = {f.name for f in module.functions if f.is_declaration}
     assert {name for name in called if not name.startswith("llvm.")} <= {"sqrt"}
 
