@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, linprog, nnls
+from scipy.optimize import Bounds, LinearConstraint, linprog, lsq_linear, nnls
 
 import fletcher_lc as fl
 
@@ -71,9 +71,8 @@ def quadratic(H, c):
 
 def rosenbrock(x):
     bend, miss = x[1:] - x[:-1] ** 2, 1 - x[:-1]
-    return 100 * bend @ bend + miss @ miss, np.r_[-400 * bend * x[:-1] - 2 * miss, 0] + np.r_[
-        0, 200 * bend
-    ]
+    g = np.r_[-400 * bend * x[:-1] - 2 * miss, 0] + np.r_[0, 200 * bend]
+    return 100 * bend @ bend + miss @ miss, g
 
 
 def assert_feasible(p, x):
@@ -90,9 +89,10 @@ def kkt_residual(p, x):
     above = np.r_[p.upper, p.A_upper] - normals @ x <= near
     cone = np.vstack([normals[below], -normals[above], np.zeros(len(x))]).T
     cone = cone / np.maximum(np.linalg.norm(cone, axis=0), 1e-300)
-    return np.abs(g - cone @ nnls(cone, g, maxiter=100 * cone.size)[0]).max() / max(
-        1, np.abs(g).max()
-    )
+    weights, claimed = nnls(cone, g, maxiter=100 * cone.size)
+    if np.linalg.norm(g - cone @ weights) > claimed + 1e-9 * np.linalg.norm(g):  # as in SciPy 1.15
+        weights = lsq_linear(cone, g, (0, np.inf), "bvls", tol=1e-14).x
+    return np.abs(g - cone @ weights).max() / max(1, np.abs(g).max())
 
 
 def assert_kkt(p, x, tolerance=1e-5):

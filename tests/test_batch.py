@@ -1,3 +1,4 @@
+import ctypes
 import threading
 
 import numpy as np
@@ -62,12 +63,14 @@ def test_bad_input(ws, keywords, message):
         fl.solve_batch(**{"fg": valley, "x0": [0, 0], "ws": ws, "parameters": TARGETS, **keywords})
 
 
+usleep = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_uint)(("usleep", ctypes.CDLL(None)))
+
+
 @njit
 def waits_for_python(x, g, flags):
     flags[0] = 1
-    for _ in range(200_000_000):
-        if flags.sum():
-            flags[0] = np.cos(flags[0])  # keeps the loop reading memory
+    for _ in range(10_000):
+        usleep(1000)  # opaque to the compiler, which must therefore read the flags again
         if flags[1]:
             flags[2] = 1
             break

@@ -9,7 +9,7 @@ from fletcher_lc.kernel.entry import link_kernel
 from fletcher_lc.kernel.jit import kernel
 
 
-@pytest.mark.skipif(config.DISABLE_JIT, reason="there is no machine code")
+@pytest.mark.skipif(config.DISABLE_JIT or config.BOUNDSCHECK, reason="not the usual machine code")
 def test_hot_loops_are_vector_code_and_nothing_allocates():
     module, _ = link_kernel()
     code = {function.name: str(function) for function in module.functions}
