@@ -50,14 +50,17 @@ def callback(w: Workload) -> Runner:
     return _from_python(w, fl.minimize)
 
 
-def compiled(w: Workload, evaluations: Array | None = None) -> Runner:
-    fg, counts = w.fg, np.zeros(len(w.series)) if evaluations is None else evaluations
+def compiled(w: Workload, evaluations: Array, update: str = "hybrid") -> Runner:
+    """Records each solve's count in `evaluations`."""
+    fg = w.fg
 
     @njit
     def loop(
         series: Array, M: Array, x0: Array, constraints: Any, warm: bool, counts: Array
     ) -> Array:
-        values, x, ws = np.empty(len(series)), x0.copy(), fl.workspace(*constraints)
+        lower, upper, A, A_lower, A_upper = constraints
+        ws = fl.workspace(lower, upper, A, A_lower, A_upper, update=update)
+        values, x = np.empty(len(series)), x0.copy()
         for k in range(len(series)):
             for i in range(0 if warm else len(x)):
                 x[i] = x0[i]
@@ -65,7 +68,7 @@ def compiled(w: Workload, evaluations: Array | None = None) -> Runner:
             values[k], counts[k] = result.fun, result.nfev
         return values
 
-    return lambda: loop(w.series, w.M, w.x0, w.constraints, w.warm, counts)
+    return lambda: loop(w.series, w.M, w.x0, w.constraints, w.warm, evaluations)
 
 
 def objective_alone(w: Workload, evaluations: Array) -> Runner:

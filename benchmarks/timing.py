@@ -1,6 +1,6 @@
 """Times fletcher_lc beside SLSQP, and prints the tables of docs/benchmarks.md.
 
-python benchmarks/timing.py [--seed N] [solves] [sizes] [batch] [startup]
+python benchmarks/timing.py [--seed N] [solves] [updates] [sizes] [batch] [startup]
 """
 
 import os
@@ -76,6 +76,17 @@ def solves(seed: int) -> None:
         *(f"{gain:.1f}" for gain in np.exp(np.log(gains).mean(axis=0))),
         "",
     )
+
+
+def updates(seed: int) -> None:
+    names = ("hybrid", "sr1", "bfgs", "psb")
+    heading("workload", *names)
+    for w in workloads.standard(seed):
+        counts = {name: np.zeros(len(w.series)) for name in names}
+        runs = {name: runners.compiled(w, counts[name], name) for name in names}
+        mark, t = marks({name: run() for name, run in runs.items()}), least_times(runs, 9)
+        each = {name: 1e6 * t[name] / len(w.series) for name in names}
+        row(w.name, *(f"{each[k]:,.1f} ({counts[k].mean():.0f}){mark[k]}" for k in names))
 
 
 def traced(run: runners.Runner) -> tuple[Any, float, float]:
@@ -177,7 +188,7 @@ def startup(seed: int) -> None:
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (solves, sizes, batch, startup)}
+    tables = {table.__name__: table for table in (solves, updates, sizes, batch, startup)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", default=list(tables), help=", ".join(tables))
     parser.add_argument("--seed", type=int, default=0)
