@@ -7,14 +7,14 @@ import numpy as np
 from numba import types
 from numba.core.errors import TypingError
 from numba.core.imputils import impl_ret_borrowed
-from numba.extending import overload
 
-from ._buffer import check_size, twin
+from ._buffer import check_size
+from ._twins import emit_constant, emit_function, twin
 from .kernel import codes
 from .kernel.views import Vector
 
 _FLOAT = np.dtype(float)
-_ABSENT = (types.NoneType, types.Omitted)
+ABSENT = (types.NoneType, types.Omitted)
 _SEQUENCES = (types.List, types.ListType, types.UniTuple)
 _UPDATE_NAMES = tuple(codes.UPDATES)
 _BAD_UPDATE = "update must be one of " + ", ".join(map(repr, _UPDATE_NAMES))
@@ -57,11 +57,12 @@ def as_matrix(value: Any, name: str) -> Any:
     return array if array.ndim == 2 else array.reshape(min(1, array.size), array.size)
 
 
-def _dimensions(value: types.Type) -> int | None:
+def dimensions(value: types.Type) -> int | None:
+    """0 for a real number, 1 for a vector of them, and so on. None for anything else."""
     if isinstance(value, types.Array):
-        return int(value.ndim) if _dimensions(value.dtype) == 0 else None
+        return int(value.ndim) if dimensions(value.dtype) == 0 else None
     if isinstance(value, _SEQUENCES):
-        inner = _dimensions(value.dtype)
+        inner = dimensions(value.dtype)
         return None if inner is None else inner + 1
     return 0 if isinstance(value, types.Integer | types.Float | types.Boolean) else None
 
@@ -76,87 +77,16 @@ def _unchanged(context: Any, builder: Any, sig: Any, args: Any) -> Any:
 
 @twin(as_vector)
 def _as_vector(typing_context: Any, value: Any, name: Any, missing: Any) -> Any:
-    if not isinstance(value, _ABSENT) and _dimensions(value) not in (0, 1):
+    if not isinstance(value, ABSENT) and dimensions(value) not in (0, 1):
         raise TypingError(f"{_text(name)} must be a real vector, a number or None, not {value}")
     return value(value, name, missing), _unchanged
 
 
 @twin(as_matrix)
 def _as_matrix(typing_context: Any, value: Any, name: Any) -> Any:
-    if not isinstance(value, _ABSENT) and _dimensions(value) != 2:
+    if not isinstance(value, ABSENT) and dimensions(value) != 2:
         raise TypingError(f"{_text(name)} must be a real matrix or None, not {value}")
     return value(value, name), _unchanged
-
-
-def extent(value: Any, axis: int) -> int:
-    """The length of a vector or matrix along an axis; 0 for None or a number."""
-    return int(value.shape[axis]) if value is not None and value.ndim else 0
-
-
-@overload(extent, strict=False)
-def _extent(value: Any, axis: Any) -> Any:
-    if not _dimensions(value):
-        return lambda value, axis: 0
-    if isinstance(value, types.Array):
-        return lambda value, axis: value.shape[axis]
-    if _dimensions(value) == 1:
-        return lambda value, axis: len(value)
-    return lambda value, axis: len(value[0]) if axis and len(value) else len(value)
-
-
-def put_vector(out: Vector, start: int, size: int, value: Any) -> bool:
-    """Copy what `as_vector` gave, if anything, to `out` from `start`. False for a wrong size."""
-    if value is None:
-        return True
-    fits = value.ndim == 0 or len(value) == size
-    if fits:
-        out[start : start + size] = value
-    return bool(fits)
-
-
-@overload(put_vector, strict=False)
-def _put_vector(out: Any, start: Any, size: Any, value: Any) -> Any:
-    def fill(out: Any, start: Any, size: Any, value: Any) -> Any:
-        for i in range(size):
-            out[start + i] = value
-        return True
-
-    def copy(out: Any, start: Any, size: Any, value: Any) -> Any:
-        if len(value) != size:
-            return False
-        for i in range(size):
-            out[start + i] = value[i]
-        return True
-
-    if isinstance(value, _ABSENT):
-        return lambda out, start, size, value: True
-    return copy if _dimensions(value) else fill
-
-
-def put_matrix(out: Vector, rows: int, columns: int, value: Any) -> bool:
-    """Copy what `as_matrix` gave, if anything, row by row. False if the shape is wrong."""
-    if value is None or rows == len(value) == 0:
-        return True
-    fits = value.shape == (rows, columns)
-    if fits:
-        out.reshape(rows, columns)[:] = value
-    return bool(fits)
-
-
-@overload(put_matrix, strict=False)
-def _put_matrix(out: Any, rows: Any, columns: Any, value: Any) -> Any:
-    def copy(out: Any, rows: Any, columns: Any, value: Any) -> Any:
-        if len(value) != rows:
-            return False
-        for j in range(rows):
-            row = value[j]
-            if len(row) != columns:
-                return False
-            for i in range(columns):
-                out[j * columns + i] = row[i]
-        return True
-
-    return (lambda out, rows, columns, value: True) if isinstance(value, _ABSENT) else copy
 
 
 def number(value: Any, name: str, default: float) -> Any:
@@ -172,8 +102,8 @@ def number(value: Any, name: str, default: float) -> Any:
 
 @twin(number)
 def _number(typing_context: Any, value: Any, name: Any, default: Any) -> Any:
-    absent = isinstance(value, _ABSENT)
-    if not absent and _dimensions(value) != 0:
+    absent = isinstance(value, ABSENT)
+    if not absent and dimensions(value) != 0:
         raise TypingError(f"{_text(name)} must be a number, not {value}")
     result = types.unliteral(default)
 
@@ -189,23 +119,28 @@ def update_code(name: Any) -> int:
     return codes.UPDATES[name or "hybrid"]
 
 
-@overload(update_code, strict=False, prefer_literal=True)
-def _update_code(name: Any) -> Any:
-    def look_up(name: Any) -> Any:
-        for code in range(len(_UPDATE_NAMES)):
-            if name == _UPDATE_NAMES[code]:
-                return code
-        raise ValueError(_BAD_UPDATE)
+def _look_up_update(name: str) -> int:
+    for code in range(len(_UPDATE_NAMES)):
+        if name == _UPDATE_NAMES[code]:
+            return code
+    raise ValueError(_BAD_UPDATE)
 
-    known = "hybrid" if isinstance(name, _ABSENT) else getattr(name, "literal_value", None)
-    code = codes.UPDATES.get(known or "")
-    return look_up if code is None else lambda name: code
+
+@twin(update_code)
+def _update_code(typing_context: Any, name: Any) -> Any:
+    known = "hybrid" if isinstance(name, ABSENT) else getattr(name, "literal_value", None)
+    if known in codes.UPDATES:
+        return types.int64(name), emit_constant(codes.UPDATES[known])
+    return types.int64(types.unliteral(name)), emit_function(_look_up_update)
 
 
 def as_tuple(args: Any) -> tuple[Any, ...]:
     return args if isinstance(args, tuple) else (args,)
 
 
-@overload(as_tuple, strict=False)
-def _as_tuple(args: Any) -> Any:
-    return (lambda args: args) if isinstance(args, types.BaseTuple) else (lambda args: (args,))
+@twin(as_tuple)
+def _as_tuple(typing_context: Any, args: Any) -> Any:
+    args = types.unliteral(args)
+    if isinstance(args, types.BaseTuple):
+        return args(args), _unchanged
+    return types.Tuple([args])(args), emit_function(lambda args: (args,))

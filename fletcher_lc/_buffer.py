@@ -4,37 +4,32 @@ Each function here has a compiled twin, so a driver that uses them is written on
 """
 
 import ctypes
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.typing.templates import (
     AttributeTemplate,
     infer_getattr,
-    infer_global,
-    make_intrinsic_template,
 )
 from numba.extending import (
-    intrinsic,
     lower_getattr_generic,
     lower_setattr_generic,
     make_attribute_wrapper,
     models,
-    overload,
     register_model,
 )
 from numba.np.arrayobj import populate_array
 
 from . import _link
 from ._status import KERNEL_FAILED, REFUSALS
+from ._twins import both_modes, twin
 from .kernel import codes, layout
 from .kernel.state import State
 from .kernel.views import Vector
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 _BUFFER = types.Array(types.float64, 1, "C")
 _LOCATED = {
@@ -43,30 +38,17 @@ _LOCATED = {
     ),
     **dict.fromkeys((codes.BAD_ROW_LIMIT, codes.CROSSED_ROW_LIMITS, codes.BAD_MATRIX), "row"),
 }
+_NEVER_REFUSED = (
+    codes.MEASURE,
+    codes.LAY_OUT,
+    codes.RECALL_LIMITS,
+    codes.RESUME,
+    codes.EXPORT_GAMMA,
+)
 _TOO_LARGE = (
     f"the problem is too large: the limits are {codes.MAX_VARIABLES:,} variables, "
     f"{codes.MAX_ROWS:,} rows and {codes.MAX_ENTRIES:,} entries in A"
 )
-
-
-def both_modes(function: Function) -> Function:
-    """Let compiled code call a plain Python function, which is then compiled too."""
-    overload(function, strict=False, prefer_literal=True)(lambda *args, **keywords: function)
-    return function
-
-
-def twin(function: Callable[..., Any]) -> Callable[[Any], Any]:
-    """Make an `intrinsic` definition stand for a Python function in compiled code."""
-
-    def register(definition: Any) -> Any:
-        emitter = intrinsic(prefer_literal=True)(definition)
-        template = make_intrinsic_template(
-            emitter, definition, function.__name__, prefer_literal=True
-        )
-        infer_global(function, types.Function(template))
-        return definition
-
-    return register
 
 
 class BufferType(types.Type):
@@ -171,7 +153,7 @@ def check_answer(ws: Any, answer: int) -> int:
 def _call(typing_context: Any, ws: types.Type, operation: types.Type, value: types.Type) -> Any:
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         answer = _link.emit_call(builder, _array(context, builder, args[0]).data, args[1], args[2])
-        if getattr(operation, "literal_value", None) != codes.RESUME:
+        if getattr(operation, "literal_value", None) not in _NEVER_REFUSED:
             for code, message in REFUSALS.items():
                 with builder.if_then(
                     builder.icmp_signed("==", answer, answer.type(code)), likely=False
@@ -191,15 +173,18 @@ def zeros(length: int) -> Vector:
     return padded[start : start + length]
 
 
-@overload(zeros, strict=False)
-def _zeros(length: Any) -> Any:
-    def implementation(length: Any) -> Any:
-        buffer = np.empty(length)
-        for i in range(length):
-            buffer[i] = 0.0
-        return buffer
+@twin(zeros)
+def _zeros(typing_context: Any, length: Any) -> Any:
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        array, item = context.make_array(_BUFFER)(context, builder), args[0].type(8)
+        size = builder.mul(args[0], item)
+        meminfo = context.nrt.meminfo_alloc_aligned(builder, size, 64)
+        data = context.nrt.meminfo_data(builder, meminfo)
+        cgutils.memset(builder, data, size, 0)
+        populate_array(array, builder.bitcast(data, array.data.type), args, [item], item, meminfo)
+        return array._getvalue()
 
-    return implementation
+    return _BUFFER(types.intp), emit
 
 
 @both_modes

@@ -11,8 +11,9 @@ from numba import typeof, types
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
-from ._arguments import as_floats, put_matrix, put_vector
+from ._arguments import as_floats
 from ._buffer import call, check_answer, fields
+from ._copying import put_matrix, put_vector
 from ._solve import compile_closure, put_start, solver_for
 from ._workspace import Workspace
 from .kernel import codes

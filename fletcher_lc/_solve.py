@@ -10,9 +10,11 @@ from numba import njit, types
 from numba.core.errors import TypingError
 from numba.extending import is_jitted, overload
 
-from ._arguments import as_floats, as_tuple, number, put_vector
-from ._buffer import WORKSPACE, both_modes, call, fields
+from ._arguments import as_floats, as_tuple, number
+from ._buffer import WORKSPACE, call, fields
+from ._copying import put_vector
 from ._status import MESSAGES
+from ._twins import both_modes
 from ._workspace import Workspace
 from .kernel import codes
 from .kernel.views import Vector
@@ -48,7 +50,7 @@ def compile_closure(function: Callable[..., Any]) -> Any:
     otherwise be confused once a user's cache carries them from one process to another.
     """
     function.__qualname__ += "_" + uuid.uuid4().hex
-    return njit(nogil=True)(function)
+    return njit(nogil=True, no_cfunc_wrapper=True)(function)
 
 
 @both_modes

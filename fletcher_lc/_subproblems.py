@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from ._arguments import as_matrix, as_vector, extent, put_matrix, put_vector
-from ._buffer import both_modes, call, fields
+from ._arguments import as_matrix, as_vector
+from ._buffer import call, fields
+from ._copying import extent, put_matrix, put_vector
 from ._solve import DEFAULT_MAXITER, NO_BUDGET
 from ._status import MESSAGES
-from ._workspace import Workspace, allocate, put_constraints
+from ._twins import both_modes
+from ._workspace import Workspace, allocate, put_limits
 from .kernel import codes
 from .kernel.views import Indices, Vector
 
@@ -37,9 +39,8 @@ Solution.__module__ = "fletcher_lc"
 
 @both_modes
 def _prepare(n: int, lower: Any, upper: Any, A: Any, A_lower: Any, A_upper: Any) -> Workspace:
-    rows = as_matrix(A, "A")
-    ws = allocate(n, extent(rows, 0))
-    put_constraints(ws, lower, upper, rows, A_lower, A_upper)
+    ws = allocate(n, as_matrix(A, "A"))
+    put_limits(ws, lower, upper, A_lower, A_upper)
     call(ws, codes.LOAD, 0.0)
     return ws
 

@@ -12,8 +12,10 @@ from numba.extending import NativeValue, box, overload_attribute, overload_metho
 from numpy.typing import ArrayLike
 
 from . import _link
-from ._arguments import as_matrix, as_vector, extent, number, put_matrix, put_vector, update_code
-from ._buffer import WORKSPACE, WorkspaceType, both_modes, call, check_size, fields, twin, zeros
+from ._arguments import as_matrix, as_vector, number, update_code
+from ._buffer import WORKSPACE, WorkspaceType, call, check_size, fields, zeros
+from ._copying import extent, put_matrix, put_vector
+from ._twins import both_modes, twin
 from ._version import __version__
 from .kernel import codes, layout
 from .kernel.views import Indices, Matrix, Vector
@@ -71,7 +73,7 @@ class Workspace:
         A_upper: ArrayLike | None = None,
     ) -> None:
         """Change the limits given, for cold or warm solves. After an error none has changed."""
-        _put_limits(self, lower, upper, A_lower, A_upper)
+        put_limits(self, lower, upper, A_lower, A_upper)
         call(self, codes.SET_LIMITS, 0.0)
 
     @property
@@ -181,7 +183,8 @@ _compile_members()
 
 
 @both_modes
-def _put_limits(ws: Workspace, lower: Any, upper: Any, A_lower: Any, A_upper: Any) -> None:
+def put_limits(ws: Workspace, lower: Any, upper: Any, A_lower: Any, A_upper: Any) -> None:
+    """The kernel checks the values, and puts them in force, at LOAD or SET_LIMITS."""
     w = fields(ws)
     n, m = w.n, w.m
     call(ws, codes.RECALL_LIMITS, 0.0)
@@ -196,8 +199,9 @@ def _put_limits(ws: Workspace, lower: Any, upper: Any, A_lower: Any, A_upper: An
 
 
 @both_modes
-def allocate(n: int, m: int) -> Workspace:
-    """A workspace with no limits, rows of zeros and the default settings."""
+def allocate(n: int, A: Any) -> Workspace:
+    """A workspace with no limits and the default settings. `A` comes from `as_matrix`."""
+    m = extent(A, 0)
     if n < 1:
         raise ValueError("there must be at least one variable: give lower or upper as a vector")
     check_size(n, m)
@@ -207,18 +211,9 @@ def allocate(n: int, m: int) -> Workspace:
     ws = _wrap(zeros(fields(header).length))
     fields(ws).n, fields(ws).m = n, m
     call(ws, codes.LAY_OUT, 0.0)
-    return ws
-
-
-@both_modes
-def put_constraints(
-    ws: Workspace, lower: Any, upper: Any, A: Any, A_lower: Any, A_upper: Any
-) -> None:
-    """`A` comes from `as_matrix`. The kernel checks the values at LOAD."""
-    w = fields(ws)
-    if not put_matrix(w.user_rows, w.m, w.n, A):
+    if not put_matrix(fields(ws).user_rows, m, n, A):
         raise ValueError("A must have one column for each variable")
-    _put_limits(ws, lower, upper, A_lower, A_upper)
+    return ws
 
 
 @both_modes
@@ -255,8 +250,8 @@ def workspace(
     rows = as_matrix(A, "A")
     n = extent(as_vector(lower, "lower", -inf), 0) or extent(as_vector(upper, "upper", inf), 0)
     n = n or extent(rows, 1)
-    ws = allocate(n, extent(rows, 0))
-    put_constraints(ws, lower, upper, rows, A_lower, A_upper)
+    ws = allocate(n, rows)
+    put_limits(ws, lower, upper, A_lower, A_upper)
     w = fields(ws)
     w.has_scale, w.has_gamma = scale is not None, gamma is not None
     if not put_vector(w.user_scale, 0, n, as_vector(scale, "scale", np.nan)):

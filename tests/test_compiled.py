@@ -100,6 +100,27 @@ def test_every_option_and_result_is_available():
     assert list(bounds) == [0, 0] and list(rows) == [1] and np.array_equal(gamma, ws.gamma)
 
 
+def test_constraints_as_lists_and_tuples_and_an_update_named_at_run_time():
+    @njit
+    def run(lower, upper, A, A_upper, update):
+        x, ws = np.zeros(2), fl.workspace(lower, upper, A, None, A_upper, update=update)
+        fl.solve(valley, x, ws, 1.0)
+        return x
+
+    plain = [0, 0], [2, 2], [[1, 2], [3, 1]], None, [2, 2]
+    expected = np.zeros(2)
+    fl.solve(valley, expected, fl.workspace(*plain, update="sr1"), 1.0)
+    assert np.array_equal(run((0, 0), 2, ((1, 2), (3, 1)), List([2, 2]), "sr1"), expected)
+    rows = List([np.array(row) for row in plain[2]])
+    assert np.array_equal(run(0.0, List([2, 2]), rows, np.array(2.0), "sr1"), expected)
+    assert run((0, 0), 2, np.empty((0, 0)), np.empty(0), "sr1") == pytest.approx(1, abs=1e-5)
+    rows.append(np.array([1]))
+    with pytest.raises(ValueError, match="A must have one column for each variable"):
+        run(0.0, List([2, 2]), rows, np.array(2.0), "sr1")
+    with pytest.raises(ValueError, match="update must be one of"):
+        run((0, 0), 2, np.empty((0, 0)), np.empty(0), "dfp")
+
+
 def test_value_only_and_exact_hessian():
     @njit
     def run(ws):
