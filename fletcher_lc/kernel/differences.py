@@ -6,8 +6,9 @@ is blocked on both, as at a vertex, is tilted towards an interior point just eno
 and the slope towards that point, measured last, is subtracted.
 """
 
-from math import inf, isfinite
+from math import inf, isfinite, sqrt
 
+from . import codes
 from .dense import absolute_dot, add, assign, assign_sum, fill, largest, largest_product
 from .exponents import exponent, power_of_two
 from .interior import find_centre
@@ -30,11 +31,30 @@ def prepare_stencil(w: State) -> None:
 
 
 @kernel
+def _choose_spans(w: State) -> None:
+    """The length for each variable of which a step is a fixed share.
+
+    It is the variable's size, corrected by the length L over which the curvature changes f by its
+    own magnitude. Rounding balances truncation at L, or at ∛(L²·size) for central differences.
+    """
+    level = abs(w.trial_f) + absolute_dot(w.g, w.trial, w.width)
+    measured = w.stage != codes.FIRST_VALUE and not w.guessed and w.precision < 1e-12
+    for i in range(w.n):
+        size = w.spans[i] = max(w.size[i], abs(w.trial[i]))
+        bend = abs(w.gamma[i][i]) * size * size
+        variation = max(bend, (abs(w.g[i]) + w.sensitivity[i]) * size)
+        if measured and level > variation:
+            orders = exponent(level / max(variation, 1e-6 * level)) // (3 if w.central else 2)
+            w.spans[i] *= power_of_two(orders)
+        elif measured and level < bend:
+            w.spans[i] = max(size * sqrt(level / bend), size / 32.0, abs(w.trial[i]))
+
+
+@kernel
 def _step_along_direction(w: State) -> float:
-    """The step that balances rounding against truncation, relative to each variable's size."""
     extent = 0.0
     for i in range(w.n):
-        extent = max(extent, abs(w.direction[i]) / max(w.size[i], abs(w.trial[i])))
+        extent = max(extent, abs(w.direction[i]) / w.spans[i])
     if w.difference_step > 0.0:
         given = w.difference_step / largest_product(w.direction, w.scale, w.width)
         return max(given, CENTRAL_STEP / extent) if w.central else given
@@ -96,6 +116,7 @@ def begin_differences(w: State) -> bool:
     for v in (w.trial_g, w.tilts, w.gradient_noise):
         fill(v, 0.0, w.width)
     w.stencil_index = w.samples_taken = 0
+    _choose_spans(w)
     return _plan_samples(w)
 
 

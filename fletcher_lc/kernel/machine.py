@@ -122,6 +122,8 @@ def _judge(w: State) -> bool:
         return False
     _move_to_trial(w)
     w.nit += 1
+    if probing:  # its gain is no sign that the model has recovered
+        w.stall_f = w.f
     if w.nit % 8 == 0:
         shrink_oversized(w)
     if w.singular and w.differences:

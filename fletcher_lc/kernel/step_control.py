@@ -81,7 +81,7 @@ def _meets_new_constraint(w: State) -> bool:
     """Whether the trial point lies on a limit that x does not."""
     near = 100.0 * rounding_error(w, w.x)
     for k in range(w.total):
-        if w.side[k] and slack(w, w.trial, k) <= near < slack(w, w.x, k):
+        if w.side[k] and slack(w, w.trial, k) <= (0.0 if k < w.width else near) < slack(w, w.x, k):
             return True
     return False
 

@@ -34,6 +34,8 @@ def make_trial(w: State) -> bool:
         moved = larger(lower, smaller(upper, load(w.x, i) + load(w.step, i)))
         limit = if_above(side, splat(0.0), upper, lower)
         on_bound = 100.0 * rounding * magnitude(side)
+        if w.singular:  # a variable that stops short of its bound, however little, means to
+            on_bound = smaller(on_bound, 1e-3 * magnitude(load(w.step, i)))
         store(trial, i, if_above(on_bound, magnitude(limit - moved), limit, moved))
     correct_rows(w, trial)
     if violation(w, trial, 0, w.width) > 0.0:
