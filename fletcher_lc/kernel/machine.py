@@ -4,6 +4,8 @@
 point, adjusts the box and updates Γ. `resume` alternates between the two.
 """
 
+from math import inf
+
 from . import codes
 from .consistency import REFUTED, weigh_gradient
 from .dense import assign
@@ -39,6 +41,7 @@ from .step_control import (
     adjust_radius,
     adjust_wariness,
     count_idle,
+    is_at_pole,
     is_parabolic,
     measure_change,
     measure_step,
@@ -104,6 +107,9 @@ def _judge(w: State) -> bool:
             return False
     if w.has_gradient:
         measure_change(w)
+        if is_at_pole(w, noise):
+            w.trial_f, w.has_gradient, decrease = inf, 0, -inf
+    if w.has_gradient:
         decrease, parabolic = actual_decrease(w, noise), is_parabolic(w, noise)
         record_sensitivity(w, decrease > 0.0, parabolic)
         if not w.differences:
@@ -126,7 +132,7 @@ def _judge(w: State) -> bool:
         w.stall_f = w.f
     if w.nit % 8 == 0:
         shrink_oversized(w)
-    if w.singular and w.differences:
+    if w.singular and (w.differences or w.nit > 50 + 2 * w.n):
         shrink_near_bounds(w)
     if sizes_have_drifted(w, ALIKE if w.differences else RESCALE):
         rescale(w)

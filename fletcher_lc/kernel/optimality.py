@@ -21,7 +21,10 @@ SHORTEST_MEASURE = 1e-4  # shorter steps count as this long, so noise cannot pas
 @kernel
 def record_sensitivity(w: State, accepted: bool, local: bool) -> None:
     """Note how much each gᵢ changed over the step, if that is `local`: true of both its ends."""
-    memory = 1.0 if not accepted else 0.85 if local or w.step_length <= 0.01 else 0.0
+    # A short step may seem not to be, from noise. But noise is never so large a share of f.
+    bent = abs(w.cubic) > max(0.05 * abs(w.curvature), 1e-9 * (abs(w.f) + w.first_f - w.f))
+    local &= not bent
+    memory = 1.0 if not accepted else 0.85 if local or (w.step_length <= 0.01 and not bent) else 0.0
     weight = 1.0 / max(w.step_length, SHORTEST_MEASURE) if local else 0.0
     for i in range(0, w.width, LANES):
         measured = weight * magnitude(load(w.change, i))

@@ -30,10 +30,19 @@ LIMIT_OF_ROUNDING = 1e-6  # a KKT error that passes, whatever tol is, once no re
 
 
 @kernel
+def _jog(w: State, length: float) -> None:
+    """Set `trial` to x plus an irregular move, which breaks any symmetry of f."""
+    for i in range(w.n):
+        w.trial[i] = w.x[i] + length * w.size[i] * (1.0 + (0.618 * i) % 1.0)
+
+
+@kernel
 def move_inside(w: State) -> int:
     """f or g is not finite at the first point: try deeper and deeper in the relative interior."""
     if w.retries < RETRIES:
-        find_centre(w, w.x, 1e-3 * 30.0**w.retries)
+        depth = 1e-3 * 30.0**w.retries
+        _jog(w, depth if w.retries else 0.0)
+        find_centre(w, w.trial, depth)
         w.retries += 1
         moved = False
         for i in range(w.n):
@@ -121,8 +130,7 @@ def succeed(w: State) -> int:
     untried = w.guessed and w.nit == w.retries == 0
     if untried and w.maxiter and w.nfev < w.maxfev and not _is_strict_vertex(w):
         w.retries = 1
-        for i in range(w.n):  # irregular, so that no symmetry of f hides the descent
-            w.trial[i] = w.x[i] + 0.01 * w.size[i] * (1.0 + (0.618 * i) % 1.0)
+        _jog(w, 0.01)
         find_centre(w, w.trial, 0.01)
         assign_sum(w.step, w.centre, -1.0, w.x, w.width)
         w.n_stencil = -1

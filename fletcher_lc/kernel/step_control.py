@@ -44,8 +44,20 @@ def is_parabolic(w: State, noise: float) -> bool:
 
 
 @kernel
+def is_at_pole(w: State, noise: float) -> bool:
+    """Whether the slope has leapt out of all proportion to f, as log s does at s = 1e-16."""
+    change = abs(w.trial_f - w.f) + abs(dot(w.g, w.step, w.width)) + noise
+    return w.curvature > 1e6 * change and _meets_new_constraint(w)
+
+
+@kernel
 def actual_decrease(w: State, noise: float) -> float:
-    """f - f₊, taken from the gradients as -½(g + g₊)ᵀδ once the difference is rounding noise."""
+    """f - f₊, taken from the gradients as -½(g + g₊)ᵀδ once the difference is rounding noise.
+
+    Cancellation within f can hide far more noise, which shows as trials that keep failing.
+    """
+    if w.idle > 1 and not w.differences:
+        noise *= 1e3
     if w.predicted <= 10.0 * noise and w.trial_f <= w.lowest_f + noise and w.f - w.trial_f <= noise:
         return -dot(w.g, w.step, w.width) - 0.5 * w.curvature
     return w.f - w.trial_f
