@@ -3,7 +3,7 @@
 from math import inf, isfinite, isnan, nan
 
 from . import codes
-from .dense import assign, fill, is_finite, multiply
+from .dense import assign, fill, is_finite, largest, multiply
 from .differences import begin_differences, place_sample, prepare_stencil, take_sample
 from .jit import kernel
 from .results import finish
@@ -57,6 +57,8 @@ def _receive_with_gradient(w: State, value: float) -> None:
     multiply(w.trial_g, w.gradient, w.scale, w.width)
     w.njev += 1
     w.has_gradient = isfinite(value) and is_finite(w.trial_g, w.width)
+    if largest(w.trial_g, w.width) > 1e100 * max(1.0, abs(value)):  # as log x at x = 1e-300
+        w.has_gradient = 0
     w.trial_f = value if w.has_gradient else inf
     if w.trial_f < w.best_f:
         w.best_f = value

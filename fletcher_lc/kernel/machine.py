@@ -41,6 +41,7 @@ from .step_control import (
     adjust_radius,
     adjust_wariness,
     count_idle,
+    credit_real_decrease,
     is_at_pole,
     is_parabolic,
     measure_change,
@@ -112,6 +113,8 @@ def _judge(w: State) -> bool:
     if w.has_gradient:
         decrease, parabolic = actual_decrease(w, noise), is_parabolic(w, noise)
         record_sensitivity(w, decrease > 0.0, parabolic)
+        if not probing:
+            credit_real_decrease(w)
         if not w.differences:
             weigh_gradient(w, decrease > 0.0, noise)
         hit_a_wall = -decrease > 10.0 * w.predicted and not parabolic  # y says nothing about x
@@ -132,6 +135,8 @@ def _judge(w: State) -> bool:
         w.stall_f = w.f
     if w.nit % 8 == 0:
         shrink_oversized(w)
+    if w.nit % (200 + 20 * w.n) == 0 and not w.exact_hessian:
+        restart(w)
     if w.singular and (w.differences or w.nit > 50 + 2 * w.n):
         shrink_near_bounds(w)
     if sizes_have_drifted(w, ALIKE if w.differences else RESCALE):

@@ -130,4 +130,7 @@ def has_converged(w: State, stalled: bool) -> bool:
         return False
     if error > w.tol:  # at a singular minimum the sensitivities vanish along with the residual
         return largest_product(w.residual, w.size, w.width) <= negligible_change(w)
-    return tight or is_small_beside_f(w, 10.0 * w.tol)
+    if error <= 100.0 * w.precision or is_small_beside_f(w, 10.0 * w.tol):
+        return True
+    # At a minimum of zero, f vanishes faster than the residual.
+    return tight and abs(w.f) <= 1e-3 * largest_product(w.residual, w.size, w.width)

@@ -49,6 +49,11 @@ def _guess_scale(w: State) -> None:
     start, powers = w.other_work, w.work
     for i in range(w.n):
         start[i] = abs(min(max(w.point[i], w.user_lower[i]), w.user_upper[i]))
+        if (
+            w.point[i] <= w.user_lower[i] < 1e-6 * min(1.0, w.user_upper[i])
+            and w.user_lower[i] > 0.0
+        ):
+            start[i] = 0.0  # on a floor that only keeps it positive
     _sizes_from_rows(w)
     mean = 0.0
     for i in range(w.n):

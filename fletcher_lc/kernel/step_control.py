@@ -2,7 +2,7 @@
 
 from math import inf
 
-from .dense import assign_sum, dot, largest
+from .dense import assign_sum, dot, largest, largest_product
 from .jit import kernel
 from .lanes import LANES, highest, larger, load, magnitude, splat
 from .rows import rounding_error
@@ -110,6 +110,16 @@ def adjust_wariness(w: State, noise: float) -> None:
     w.wary = max(0, w.wary - 1)
     if (w.trial_f == inf or leaps) and _meets_new_constraint(w):
         w.singular, w.wary = 1, WARY_TRIALS
+
+
+@kernel
+def credit_real_decrease(w: State) -> None:
+    """A fall in f that the gradients predict closely is progress, whatever the noise seems."""
+    fall = w.lowest_f - w.trial_f
+    if fall > 10.0 * abs(w.cubic) + 2e4 * w.precision * (
+        abs(w.f) + largest_product(w.g, w.x, w.width)
+    ):
+        w.idle = w.retries = 0
 
 
 @kernel
