@@ -163,10 +163,13 @@ def take_sample(w: State, value: float) -> bool:
     else:
         along = w.tilts
     add(w.trial_g, slope, along, w.width)
-    terms = abs(w.trial_f) + absolute_dot(w.g, w.trial, w.width)
-    error = (2.0 if first * second < 0.0 else 8.0) * w.precision * terms / abs(first)
+    magnification = (2.0 if first * second < 0.0 else 8.0) / abs(first)
     for i in range(w.n):
-        w.gradient_noise[i] += error * abs(along[i])
+        w.gradient_noise[i] += magnification * abs(along[i])
     w.stencil_index += 1
     w.samples_taken = 0
-    return _plan_samples(w)
+    if _plan_samples(w):
+        return True
+    terms = abs(w.trial_f) + absolute_dot(w.trial_g, w.trial, w.width)
+    assign(w.gradient_noise, w.precision * terms, w.gradient_noise, w.width)
+    return False

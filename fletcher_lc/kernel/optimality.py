@@ -117,8 +117,8 @@ def is_small_in_users_units(w: State, tolerance: float, at_limit: bool) -> bool:
         noise = max(noise, w.gradient_noise[i] * inverse)
     if noise > max(1e-3, 10.0 * sqrt(w.precision)) * (gradient + sensitivity):
         return False  # differences cannot tell
-    rounding = max(1e-9, 100.0 * w.precision) * sensitivity if at_limit else 0.0
-    return residual <= tolerance * gradient + rounding + noise
+    rounding = max(1e-7 if w.differences else 1e-9, 100.0 * w.precision) if at_limit else 0.0
+    return residual <= tolerance * gradient + rounding * sensitivity + noise
 
 
 @kernel
@@ -130,7 +130,10 @@ def has_converged(w: State, stalled: bool) -> bool:
         return False
     if error > w.tol:  # at a singular minimum the sensitivities vanish along with the residual
         return largest_product(w.residual, w.size, w.width) <= negligible_change(w)
-    if error <= 100.0 * w.precision or is_small_beside_f(w, 10.0 * w.tol):
+    if is_small_beside_f(w, 10.0 * w.tol):
         return True
-    # At a minimum of zero, f vanishes faster than the residual.
+    # The sensitivities may stem from a stiff wall nearby, so more evidence is needed: only rounding
+    # error is left, or f vanishes faster than the residual, as it does at a minimum of zero.
+    if error <= 100.0 * w.precision and (stalled or w.step_length <= w.tol):
+        return True
     return tight and abs(w.f) <= 1e-3 * largest_product(w.residual, w.size, w.width)
