@@ -113,7 +113,7 @@ def _plan_samples(w: State) -> bool:
 def begin_differences(w: State) -> bool:
     """Start on the gradient at `trial`. False if no sample is needed."""
     assign_sum(w.inward, w.centre, -1.0, w.trial, w.total)
-    for v in (w.trial_g, w.tilts, w.gradient_noise):
+    for v in (w.trial_g, w.tilts, w.trial_noise):
         fill(v, 0.0, w.width)
     w.stencil_index = w.samples_taken = 0
     _choose_spans(w)
@@ -149,6 +149,8 @@ def take_sample(w: State, value: float) -> bool:
     first, second = w.first_offset, w.second_offset
     if not isfinite(value) and _turn_round(w):
         return True
+    if w.stage == codes.FIRST_VALUE and abs(value) < 1e-3 * abs(w.trial_f):
+        value = inf  # f collapses within one step: the start lies on a pole
     if w.central and w.samples_taken == 0:
         w.first_sample, w.samples_taken = value, 1
         return True
@@ -165,11 +167,11 @@ def take_sample(w: State, value: float) -> bool:
     add(w.trial_g, slope, along, w.width)
     magnification = (2.0 if first * second < 0.0 else 8.0) / abs(first)
     for i in range(w.n):
-        w.gradient_noise[i] += magnification * abs(along[i])
+        w.trial_noise[i] += magnification * abs(along[i])
     w.stencil_index += 1
     w.samples_taken = 0
     if _plan_samples(w):
         return True
     terms = abs(w.trial_f) + absolute_dot(w.trial_g, w.trial, w.width)
-    assign(w.gradient_noise, w.precision * terms, w.gradient_noise, w.width)
+    assign(w.trial_noise, w.precision * terms, w.trial_noise, w.width)
     return False

@@ -151,6 +151,8 @@ def _move_to_trial(w: State) -> None:
     w.lowest_f = min(w.lowest_f, w.f)
     assign(w.x, 1.0, w.trial, w.total)
     assign(w.g, 1.0, w.trial_g, w.width)
+    if w.differences:
+        assign(w.gradient_noise, 1.0, w.trial_noise, w.width)
     track_sizes(w)
 
 

@@ -5,7 +5,7 @@ is compared with |gᵢ| plus the change in gᵢ that recent steps caused, per re
 largest ratio is a backward error in x that the units of f, of x and of the rows do not affect.
 """
 
-from math import sqrt
+from math import inf, sqrt
 
 from .dense import absolute_dot, add_combination, assign, fill, largest, largest_product, multiply
 from .jit import kernel
@@ -21,10 +21,12 @@ SHORTEST_MEASURE = 1e-4  # shorter steps count as this long, so noise cannot pas
 @kernel
 def record_sensitivity(w: State, accepted: bool, local: bool) -> None:
     """Note how much each gᵢ changed over the step, if that is `local`: true of both its ends."""
-    # A short step may seem not to be, from noise. But noise is never so large a share of f.
-    bent = abs(w.cubic) > max(0.05 * abs(w.curvature), 1e-9 * (abs(w.f) + w.first_f - w.f))
-    local &= not bent
-    memory = 1.0 if not accepted else 0.85 if local or (w.step_length <= 0.01 and not bent) else 0.0
+    short = w.step_length <= 0.01
+    local &= accepted or short  # or the change may all lie in a wall at the far end
+    # Noise can make a short step look bent, but is never this large a share of f.
+    if abs(w.cubic) > max(0.05 * abs(w.curvature), 1e-9 * (abs(w.f) + w.first_f - w.f)):
+        local = short = False
+    memory = 1.0 if not accepted else 0.85 if local or short else 0.0
     weight = 1.0 / max(w.step_length, SHORTEST_MEASURE) if local else 0.0
     for i in range(0, w.width, LANES):
         measured = weight * magnitude(load(w.change, i))
@@ -83,8 +85,10 @@ def kkt_error(w: State) -> float:
     _find_allowances(w)
     error = 0.0
     for i in range(w.n):
-        if abs(w.residual[i]) > error * w.allowance[i]:
+        if w.residual[i] != 0.0 and not abs(w.residual[i]) <= error * w.allowance[i]:
             error = abs(w.residual[i]) / w.allowance[i]
+            if not error < inf:
+                return inf
     return error
 
 

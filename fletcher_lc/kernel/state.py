@@ -180,7 +180,8 @@ class State:
     tilt: float
     tilts: Annotated[Vector, "width"]
     inward: Annotated[Vector, "total"]
-    gradient_noise: Annotated[Vector, "width"]
+    gradient_noise: Annotated[Vector, "width"]  # the rounding error in g
+    trial_noise: Annotated[Vector, "width"]
 
     # ---- Scratch: nothing in it outlives the function that fills it.
     weights: Annotated[Vector, "width"]
