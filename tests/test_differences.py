@@ -40,6 +40,16 @@ def test_interval_narrower_than_the_usual_step():
     assert result.success and result.x == pytest.approx([1 + 1e-9, 1], rel=1e-7)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_logistic_fit_with_features_of_unlike_sizes(seed):
+    rng = np.random.default_rng(seed)
+    sizes = 10 ** rng.uniform(-2, 2, 12)
+    X, best = rng.normal(size=(300, 12)) * sizes, rng.normal(size=12) / sizes / 2
+    odds = 1 / (1 + np.exp(-X @ best))  # as the data, these make `best` the exact fit
+    result = fl.minimize(lambda b: np.logaddexp(0, X @ b).sum() - odds @ X @ b, np.zeros(12))
+    assert result.success and result.x * sizes == pytest.approx(best * sizes, abs=1e-5)
+
+
 def test_eps_sets_the_step():
     points = []
     fl.minimize(lambda x: points.append(x) or x @ x, [1, 1], options={"eps": 1e-3, "maxfev": 3})

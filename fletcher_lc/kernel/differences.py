@@ -38,6 +38,7 @@ def _choose_spans(w: State) -> None:
     own magnitude. Rounding balances truncation at L, or at ∛(L²·size) for central differences.
     """
     level = abs(w.trial_f) + absolute_dot(w.g, w.trial, w.width)
+    # A noisy f has long steps already.
     measured = w.stage != codes.FIRST_VALUE and not w.guessed and w.precision < 1e-12
     for i in range(w.n):
         size = w.spans[i] = max(w.size[i], abs(w.trial[i]))
@@ -52,6 +53,7 @@ def _choose_spans(w: State) -> None:
 
 @kernel
 def _step_along_direction(w: State) -> float:
+    """The step that moves no variable by more than √ε of its span, or ∛ε if central."""
     extent = 0.0
     for i in range(w.n):
         extent = max(extent, abs(w.direction[i]) / w.spans[i])
@@ -149,8 +151,8 @@ def take_sample(w: State, value: float) -> bool:
     first, second = w.first_offset, w.second_offset
     if not isfinite(value) and _turn_round(w):
         return True
-    if w.stage == codes.FIRST_VALUE and abs(value) < 1e-3 * abs(w.trial_f):
-        value = inf  # f collapses within one step: the start lies on a pole
+    if w.stage == codes.FIRST_VALUE and w.trial_f > 1e10 and value < 0.999 * w.trial_f:
+        value = inf  # so steep a fall within one step shows that the start lies on a pole
     if w.central and w.samples_taken == 0:
         w.first_sample, w.samples_taken = value, 1
         return True

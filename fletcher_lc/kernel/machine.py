@@ -22,14 +22,11 @@ from .jit import kernel
 from .model import calibrate_gamma, guess_gamma, load_gamma
 from .optimality import has_converged, negligible_change, record_sensitivity
 from .qp import minimise_model, model_decrease, set_box
-from .recovery import diverges, move_inside, recover, restart, succeed
+from .recovery import diverges, move_inside, recover, restart, review_units, succeed
 from .results import export_iterate, finish, finish_without_value
 from .safeguard import safeguard
 from .scaling import (
     ALIKE,
-    RESCALE,
-    rescale,
-    shrink_near_bounds,
     shrink_oversized,
     sizes_have_drifted,
     track_sizes,
@@ -52,7 +49,7 @@ from .step_control import (
 )
 from .trial import make_trial
 from .update import refine_change, update_gamma
-from .working_set import rebuild, release_inactive
+from .working_set import release_inactive
 
 CENTRAL_BELOW = 1e-4  # the step length at which central differences take over
 
@@ -110,21 +107,11 @@ def _judge(w: State) -> bool:
         measure_change(w)
         if is_at_pole(w, noise):
             w.trial_f, w.has_gradient, decrease = inf, 0, -inf
-    if w.has_gradient:
-        decrease, parabolic = actual_decrease(w, noise), is_parabolic(w, noise)
-        record_sensitivity(w, decrease > 0.0, parabolic)
-        if not probing:
-            credit_real_decrease(w)
-        if not w.differences:
-            weigh_gradient(w, decrease > 0.0, noise)
-        hit_a_wall = -decrease > 10.0 * w.predicted and not parabolic  # y says nothing about x
-        if not (w.exact_hessian or w.quadratic or hit_a_wall):
-            if w.update == codes.HYBRID:
-                refine_change(w, decrease > 0.0, noise)
-            if w.guessed:
-                calibrate_gamma(w)
-            update_gamma(w)
+        else:
+            decrease = actual_decrease(w, noise)
+            _learn(w, decrease, noise)
     if not probing:
+        credit_real_decrease(w)
         adjust_radius(w, decrease)
         adjust_wariness(w, noise)
     if not decrease > 0.0:
@@ -133,16 +120,25 @@ def _judge(w: State) -> bool:
     w.nit += 1
     if probing:  # its gain is no sign that the model has recovered
         w.stall_f = w.f
-    if w.nit % 8 == 0:
-        shrink_oversized(w)
-    if w.nit % (200 + 20 * w.n) == 0 and not w.exact_hessian:
-        restart(w)
-    if w.singular and (w.differences or w.nit > 50 + 2 * w.n):
-        shrink_near_bounds(w)
-    if sizes_have_drifted(w, ALIKE if w.differences else RESCALE):
-        rescale(w)
-        rebuild(w)
+    review_units(w)
     return True
+
+
+@kernel
+def _learn(w: State, decrease: float, noise: float) -> None:
+    """Update Γ, and the evidence for the stopping test, from the change in g."""
+    accepted, parabolic = decrease > 0.0, is_parabolic(w, noise)
+    record_sensitivity(w, accepted, parabolic)
+    if not w.differences:
+        weigh_gradient(w, accepted, noise)
+    hit_a_wall = -decrease > 10.0 * w.predicted and not parabolic  # y says nothing about x
+    if w.exact_hessian or w.quadratic or hit_a_wall:
+        return
+    if w.update == codes.HYBRID:
+        refine_change(w, accepted, noise)
+    if w.guessed:
+        calibrate_gamma(w)
+    update_gamma(w)
 
 
 @kernel

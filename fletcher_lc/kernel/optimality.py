@@ -14,7 +14,7 @@ from .rows import rounding_error
 from .state import State
 from .working_set import refine_split, slack, split
 
-TIGHT = 1e-4  # the share of tol that is required where f cannot confirm convergence
+TIGHT = 1e-4  # the share of tol below which weaker evidence from f is enough
 SHORTEST_MEASURE = 1e-4  # shorter steps count as this long, so noise cannot pass for curvature
 
 
@@ -127,17 +127,19 @@ def is_small_in_users_units(w: State, tolerance: float, at_limit: bool) -> bool:
 
 @kernel
 def has_converged(w: State, stalled: bool) -> bool:
-    """The test to stop early. Unless f confirms it, the error must be far below the tolerance."""
+    """The test to stop early. The sensitivities may stem from a stiff wall nearby, so f must
+    confirm them, or else only rounding error may be left."""
     error = kkt_error(w)
     tight = error <= max(TIGHT * w.tol, 100.0 * w.precision)
     if not is_small_in_users_units(w, 5.0 * w.tol, (stalled and tight) or w.idle > 5 + w.n):
         return False
+    within_reach = largest_product(w.residual, w.size, w.width)  # the change in f that r offers
+    # At a minimum of zero, f vanishes faster than the residual.
+    if abs(w.f) < (1e-3 * within_reach if tight else w.tol * min(within_reach, w.first_f - w.f)):
+        return True
     if error > w.tol:  # at a singular minimum the sensitivities vanish along with the residual
-        return largest_product(w.residual, w.size, w.width) <= negligible_change(w)
-    if is_small_beside_f(w, 10.0 * w.tol):
-        return True
-    # The sensitivities may stem from a stiff wall nearby, so more evidence is needed: only rounding
-    # error is left, or f vanishes faster than the residual, as it does at a minimum of zero.
-    if error <= 100.0 * w.precision and (stalled or w.step_length <= w.tol):
-        return True
-    return tight and abs(w.f) <= 1e-3 * largest_product(w.residual, w.size, w.width)
+        # Where f is tiny but can still fall by a good share of itself, as 1/x can, x is far off.
+        falling = w.tol * abs(w.f) < within_reach < 100.0 * abs(w.f)
+        return within_reach <= (1e-15 if falling else 1.0) * negligible_change(w)
+    at_rounding = error <= 100.0 * w.precision and (stalled or w.idle > 1)
+    return at_rounding or is_small_beside_f(w, 10.0 * w.tol)

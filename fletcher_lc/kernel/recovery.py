@@ -19,7 +19,14 @@ from .optimality import (
 )
 from .phase1 import project
 from .results import finish, finish_without_value
-from .scaling import rescale, shrink_oversized
+from .scaling import (
+    ALIKE,
+    RESCALE,
+    rescale,
+    shrink_near_bounds,
+    shrink_oversized,
+    sizes_have_drifted,
+)
 from .state import State
 from .step_control import measure_step, noise_in_f, reopen_box
 from .trial import project_trial
@@ -78,6 +85,21 @@ def restart(w: State) -> None:
         rescale(w)
     rebuild(w)
     guess_gamma(w)
+
+
+@kernel
+def review_units(w: State) -> None:
+    """After a step, let the units follow x. A very long solve also sheds its Γ now and then, which
+    may hold curvature from far away that no update will remove."""
+    if w.nit % 8 == 0:
+        shrink_oversized(w)
+    if w.nit % (200 + 20 * w.n) == 0 and not (w.exact_hessian or w.quadratic):
+        restart(w)
+    if w.singular and (w.differences or w.nit > 50 + 2 * w.n):
+        shrink_near_bounds(w)
+    if sizes_have_drifted(w, ALIKE if w.differences else RESCALE):
+        rescale(w)
+        rebuild(w)
 
 
 @kernel

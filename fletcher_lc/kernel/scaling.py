@@ -49,10 +49,7 @@ def _guess_scale(w: State) -> None:
     start, powers = w.other_work, w.work
     for i in range(w.n):
         start[i] = abs(min(max(w.point[i], w.user_lower[i]), w.user_upper[i]))
-        if (
-            w.point[i] <= w.user_lower[i] < 1e-6 * min(1.0, w.user_upper[i])
-            and w.user_lower[i] > 0.0
-        ):
+        if 0.0 < start[i] == w.user_lower[i] < 1e-6 * min(1.0, w.user_upper[i]):
             start[i] = 0.0  # on a floor that only keeps it positive
     _sizes_from_rows(w)
     mean = 0.0
@@ -133,13 +130,13 @@ def shrink_oversized(w: State) -> None:
 
 @kernel
 def shrink_near_bounds(w: State) -> None:
-    """Where f is singular on a bound, differences must be short beside the distance from it."""
+    """Where f is singular on a bound, a variable's size follows its distance from there."""
     if w.has_scale:
         return
     for i in range(w.n):
         reach = 100.0 * min(w.x[i] - w.lower[i], w.upper[i] - w.x[i])
         if 0.0 < reach < w.typical[i]:
-            least = 1e-6 * w.first_size / w.scale[i]  # or they drown in the rounding error of f
+            least = 1e-6 * w.first_size / w.scale[i]  # or differences drown in rounding error
             w.typical[i] = min(max(reach, least), w.typical[i])
             w.size[i] = max(w.typical[i], abs(w.x[i]))
 

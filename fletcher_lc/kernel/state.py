@@ -170,7 +170,7 @@ class State:
     has_gradient: int
     central: int
     central_since: int  # the iteration at which they took over
-    spans: Annotated[Vector, "width"]  # how far a difference may move each variable
+    spans: Annotated[Vector, "width"]  # the lengths that differences are a share of
     sample: Annotated[Vector, "width"]
     stencil_index: int
     samples_taken: int

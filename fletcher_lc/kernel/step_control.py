@@ -115,10 +115,8 @@ def adjust_wariness(w: State, noise: float) -> None:
 @kernel
 def credit_real_decrease(w: State) -> None:
     """A fall in f that the gradients predict closely is progress, whatever the noise seems."""
-    fall = w.lowest_f - w.trial_f
-    if fall > 10.0 * abs(w.cubic) + 2e4 * w.precision * (
-        abs(w.f) + largest_product(w.g, w.x, w.width)
-    ):
+    rounding = 2e4 * w.precision * (abs(w.f) + largest_product(w.g, w.x, w.width))
+    if w.has_gradient and w.lowest_f - w.trial_f > 10.0 * abs(w.cubic) + rounding:
         w.idle = w.retries = 0
 
 
