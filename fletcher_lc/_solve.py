@@ -14,7 +14,7 @@ from ._arguments import as_floats, as_tuple, number
 from ._buffer import WORKSPACE, call, fields
 from ._copying import put_vector
 from ._status import MESSAGES
-from ._twins import both_modes
+from ._twins import LEAN, both_modes
 from ._workspace import Workspace
 from .kernel import codes
 from .kernel.views import Vector
@@ -50,7 +50,7 @@ def compile_closure(function: Callable[..., Any]) -> Any:
     otherwise be confused once a user's cache carries them from one process to another.
     """
     function.__qualname__ += "_" + uuid.uuid4().hex
-    return njit(nogil=True, no_cfunc_wrapper=True)(function)
+    return njit(nogil=True, **LEAN)(function)
 
 
 @both_modes
@@ -180,7 +180,7 @@ def _constant(kind: Any) -> Any:
 
 
 # Once inlined, the function objects go unused, which lets a caller be cached.
-@overload(solve, strict=False, prefer_literal=True, jit_options={"forceinline": True})
+@overload(solve, strict=False, prefer_literal=True, jit_options={"forceinline": True, **LEAN})
 def _solve(
     fg: Any,
     x: Any,

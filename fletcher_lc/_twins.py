@@ -9,11 +9,13 @@ from numba.extending import intrinsic, overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Emitter = Callable[[Any, Any, Any, Any], Any]  # (context, builder, signature, arguments) -> value
+LEAN = {"no_cfunc_wrapper": True}  # the drivers never need one, and it is slow to compile
 
 
 def both_modes(function: Function) -> Function:
     """Let compiled code call a plain Python function, which is then compiled too."""
-    overload(function, strict=False, prefer_literal=True)(lambda *args, **keywords: function)
+    register = overload(function, jit_options=LEAN, strict=False, prefer_literal=True)
+    register(lambda *args, **keywords: function)
     return function
 
 
