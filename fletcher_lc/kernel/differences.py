@@ -13,7 +13,7 @@ from .dense import absolute_dot, add, assign, assign_sum, fill, largest, largest
 from .exponents import exponent, power_of_two
 from .interior import find_centre
 from .jit import kernel
-from .rows import apply_rows, clip, rounding_error
+from .rows import apply_rows, clip, rounding_error, satisfies_rows
 from .state import State
 
 CENTRAL_STEP = 2.0**-18  # about the cube root of the machine's precision
@@ -124,10 +124,20 @@ def begin_differences(w: State) -> bool:
 
 @kernel
 def place_sample(w: State) -> None:
-    offset = w.second_offset if w.samples_taken else w.first_offset
-    assign_sum(w.sample, w.trial, offset, w.direction, w.width)
-    add(w.sample, offset * w.tilt, w.inward, w.width)
-    clip(w, w.sample)
+    """Set `sample`, nearer than planned if an error in the interior point would leave the rows."""
+    planned = offset = w.second_offset if w.samples_taken else w.first_offset
+    for attempt in range(16):
+        offset = planned * power_of_two(-4 * attempt)
+        assign_sum(w.sample, w.trial, offset, w.direction, w.width)
+        add(w.sample, offset * w.tilt, w.inward, w.width)
+        clip(w, w.sample)
+        apply_rows(w, w.sample)
+        if satisfies_rows(w, w.sample, True):
+            break
+    if w.samples_taken:
+        w.second_offset = offset
+    else:
+        w.first_offset = offset
 
 
 @kernel

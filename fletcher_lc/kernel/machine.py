@@ -66,7 +66,8 @@ def _propose(w: State) -> int:
     measure_step(w)
     w.predicted = model_decrease(w)
 
-    stalled = not (w.step_length > 4.0 * w.precision and w.predicted > 0.0) or w.idle > 20 + 2 * w.n
+    patience = 10 if w.central else 20 + 2 * w.n  # each idle trial may cost 2n calls
+    stalled = not (w.step_length > 4.0 * w.precision and w.predicted > 0.0) or w.idle > patience
     settled = w.predicted <= max(0.1 * noise_in_f(w), negligible_change(w))
     if w.differences and not w.central and (stalled or settled or w.step_length <= CENTRAL_BELOW):
         reopen_box(w)

@@ -171,7 +171,7 @@ class State:
     central: int
     central_since: int  # the iteration at which they took over
     spans: Annotated[Vector, "width"]  # the lengths that differences are a share of
-    sample: Annotated[Vector, "width"]
+    sample: Annotated[Vector, "total"]
     stencil_index: int
     samples_taken: int
     first_offset: float
