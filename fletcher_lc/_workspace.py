@@ -15,7 +15,7 @@ from . import _link
 from ._arguments import as_matrix, as_vector, number, update_code
 from ._buffer import WORKSPACE, WorkspaceType, call, check_size, fields, zeros
 from ._copying import extent, put_matrix, put_vector
-from ._twins import both_modes, twin
+from ._twins import LEAN, both_modes, twin
 from ._version import __version__
 from .kernel import codes, layout
 from .kernel.views import Indices, Matrix, Vector
@@ -170,11 +170,13 @@ def _compile_members() -> None:
     """Give compiled code the properties and methods of `Workspace`, from the same source."""
     for name, member in vars(Workspace).items():
         if isinstance(member, property):
-            overload_attribute(WorkspaceType, name, strict=False)(
+            overload_attribute(WorkspaceType, name, jit_options=LEAN, strict=False)(
                 lambda ws, member=member: member.fget
             )
-    overload_method(WorkspaceType, "copy", strict=False)(lambda self: Workspace.copy)
-    overload_method(WorkspaceType, "set_limits", strict=False)(
+    overload_method(WorkspaceType, "copy", jit_options=LEAN, strict=False)(
+        lambda self: Workspace.copy
+    )
+    overload_method(WorkspaceType, "set_limits", jit_options=LEAN, strict=False)(
         lambda self, lower=None, upper=None, A_lower=None, A_upper=None: Workspace.set_limits
     )
 

@@ -125,7 +125,7 @@ def begin_differences(w: State) -> bool:
 @kernel
 def place_sample(w: State) -> None:
     """Set `sample`, nearer than planned if an error in the interior point would leave the rows."""
-    planned = offset = w.second_offset if w.samples_taken else w.first_offset
+    planned = w.second_offset if w.samples_taken else w.first_offset
     for attempt in range(16):
         offset = planned * power_of_two(-4 * attempt)
         assign_sum(w.sample, w.trial, offset, w.direction, w.width)

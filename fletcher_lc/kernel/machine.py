@@ -25,12 +25,7 @@ from .qp import minimise_model, model_decrease, set_box
 from .recovery import diverges, move_inside, recover, restart, review_units, succeed
 from .results import export_iterate, finish, finish_without_value
 from .safeguard import safeguard
-from .scaling import (
-    ALIKE,
-    shrink_oversized,
-    sizes_have_drifted,
-    track_sizes,
-)
+from .scaling import ALIKE, shrink_oversized, sizes_have_drifted, track_sizes
 from .start import first_point
 from .state import State
 from .step_control import (

@@ -12,6 +12,7 @@ from .jit import kernel
 from .lanes import LANES, larger, load, magnitude, splat, store
 from .rows import rounding_error
 from .state import State
+from .step_control import PARABOLIC
 from .working_set import refine_split, slack, split
 
 TIGHT = 1e-4  # the share of tol below which weaker evidence from f is enough
@@ -24,7 +25,7 @@ def record_sensitivity(w: State, accepted: bool, local: bool) -> None:
     short = w.step_length <= 0.01
     local &= accepted or short  # or the change may all lie in a wall at the far end
     # Noise can make a short step look bent, but is never this large a share of f.
-    if abs(w.cubic) > max(0.05 * abs(w.curvature), 1e-9 * (abs(w.f) + w.first_f - w.f)):
+    if abs(w.cubic) > max(PARABOLIC * abs(w.curvature), 1e-9 * (abs(w.f) + w.first_f - w.f)):
         local = short = False
     memory = 1.0 if not accepted else 0.85 if local or short else 0.0
     weight = 1.0 / max(w.step_length, SHORTEST_MEASURE) if local else 0.0

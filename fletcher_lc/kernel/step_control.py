@@ -10,6 +10,7 @@ from .state import State
 from .working_set import slack
 
 WARY_TRIALS = 8
+PARABOLIC = 0.05  # the share of the curvature that the cubic term may reach in a parabola
 
 
 @kernel
@@ -40,7 +41,7 @@ def measure_change(w: State) -> None:
 
 @kernel
 def is_parabolic(w: State, noise: float) -> bool:
-    return abs(w.cubic) <= 0.05 * abs(w.curvature) + 10.0 * noise
+    return abs(w.cubic) <= PARABOLIC * abs(w.curvature) + 10.0 * noise
 
 
 @kernel
@@ -115,8 +116,10 @@ def adjust_wariness(w: State, noise: float) -> None:
 @kernel
 def credit_real_decrease(w: State) -> None:
     """A fall in f that the gradients predict closely is progress, whatever the noise seems."""
+    if not w.has_gradient or w.idle == w.retries == 0:
+        return
     rounding = 2e4 * w.precision * (abs(w.f) + largest_product(w.g, w.x, w.width))
-    if w.has_gradient and w.lowest_f - w.trial_f > 10.0 * abs(w.cubic) + rounding:
+    if w.lowest_f - w.trial_f > 10.0 * abs(w.cubic) + rounding:
         w.idle = w.retries = 0
 
 
