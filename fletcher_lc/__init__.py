@@ -1,15 +1,15 @@
 """Smooth minimisation under bounds and linear constraints, by Fletcher's method, on Numba."""
 
-from ._batch import BatchResult, solve_batch
-from ._gradient_check import GradientCheck, check_gradient
-from ._minimize import minimize
-from ._result import Result
-from ._solve import SolveResult, solve
+from ._drivers.batch import BatchResult, solve_batch
+from ._drivers.solve import SolveResult, solve
+from ._drivers.subproblems import Solution, find_feasible, solve_qp
+from ._drivers.workspace import Workspace, workspace
+from ._scipy.gradient_check import GradientCheck, check_gradient
+from ._scipy.minimize import minimize
+from ._scipy.result import Result
 from ._status import Status
-from ._subproblems import Solution, find_feasible, solve_qp
-from ._ve03 import VE03Result, ve03
+from ._ve03.driver import VE03Result, ve03
 from ._version import __version__
-from ._workspace import Workspace, workspace
 
 __all__ = [
     "BatchResult",

@@ -12,8 +12,8 @@ from numba import config, njit
 
 import fletcher_lc as fl
 
-from . import _link
-from .kernel.views import Vector
+from ._compiler import link as _link
+from ._compiler.views import Vector
 
 ENERGIES = np.array(
     [-6.089, -17.164, -34.054, -5.914, -24.721, -14.986, -24.1, -10.708, -26.662, -22.179]

@@ -9,7 +9,7 @@ from numba import njit, prange
 from numba.typed import Dict, List
 
 import fletcher_lc as fl
-from fletcher_lc import _objective
+from fletcher_lc._scipy import objective as _objective
 
 Settings = namedtuple("Settings", "weight")
 

@@ -6,7 +6,7 @@ import pytest
 from manual import run_page
 
 import fletcher_lc as fl
-from fletcher_lc import _options
+from fletcher_lc._scipy import options as _options
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

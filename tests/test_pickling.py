@@ -7,8 +7,8 @@ from judge import rosenbrock
 from test_compiled import valley
 
 import fletcher_lc as fl
-from fletcher_lc import _workspace
-from fletcher_lc.kernel import layout
+from fletcher_lc._compiler import layout
+from fletcher_lc._drivers import workspace as _workspace
 
 STORED = Path(__file__).with_name("stored")
 
@@ -47,7 +47,9 @@ def test_results_stored_by_version_0_1_open_whole():
 def test_slots_compiled_into_users_caches_never_move():
     names = (STORED / "driver-slots.txt").read_text().split()
     assert list(layout.FIELDS)[: len(names)] == names
-    assert len(layout.FIELDS) <= layout.HEADER == 256
+    assert (
+        max(f.slot for name, f in layout.FIELDS.items() if "." not in name) < layout.HEADER == 256
+    )
 
 
 def test_dask_cluster_of_two_processes():

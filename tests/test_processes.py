@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import fletcher_lc as fl
-from fletcher_lc import _link
+from fletcher_lc._compiler import link as _link
 
 COMPILING = "Compiling the kernel"
 SIMULATION = """
@@ -99,7 +99,7 @@ def test_cache_survives_races_read_only_folders_damage_and_edits(tmp_path):
     shipped = Path(shutil.move(stored, package / "kernel" / "__pycache__"))
     assert COMPILING not in output(demo(XDG_CACHE_HOME=os.devnull))
 
-    probe = "from fletcher_lc import _link; _link.load(lambda: exit(print('compiles')))"
+    probe = "from fletcher_lc._compiler import link; link.load(lambda: exit(print('compiles')))"
     intact = shipped.read_bytes()
     shipped.write_bytes(intact[:-100])
     assert "compiles" in output(start(tmp_path, "-c", probe, **home))

@@ -12,7 +12,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse.linalg import aslinearoperator
 
 import fletcher_lc as fl
-from fletcher_lc._linearise import LinearFunction
+from fletcher_lc._scipy.linearise import LinearFunction
 
 inf = np.inf
 fg = distance_to(np.array([1.0, 2, 3]))

@@ -1,7 +1,7 @@
 """Dense primitives. Lengths are rounded up to whole lanes; the layout pads every buffer to suit."""
 
-from .jit import kernel
-from .lanes import (
+from .._compiler.jit import kernel
+from .._compiler.lanes import (
     LANES,
     highest,
     if_above,
@@ -14,7 +14,7 @@ from .lanes import (
     total,
     totals,
 )
-from .views import Matrix, Vector, width_of
+from .._compiler.views import Matrix, Vector, width_of
 
 
 @kernel

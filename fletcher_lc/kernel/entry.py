@@ -5,15 +5,22 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
+from .._compiler.jit import kernel, link
+from .._compiler.lanes import LANES
+from .._compiler.layout import view
+from .._compiler.views import Vector, primitive
 from . import codes
-from .inputs import accept_limits, accept_problem, accept_start, recall_limits, set_defaults
-from .jit import kernel, link
-from .lanes import LANES
-from .layout import lay_out, view
-from .machine import resume, start
-from .results import export_gamma, finish
-from .subproblems import find_feasible, solve_quadratic
-from .views import Vector, primitive
+from .exchange.extents import lay_out
+from .exchange.inputs import (
+    accept_limits,
+    accept_problem,
+    accept_start,
+    recall_limits,
+    set_defaults,
+)
+from .exchange.results import export_gamma, finish
+from .exchange.subproblems import find_feasible, solve_quadratic
+from .iteration import resume, start
 
 _NARROW_RESUME = "fletcher_lc_resume_narrow"
 
@@ -47,9 +54,9 @@ def run(buffer: Vector, operation: int, value: float) -> int:
     if operation == codes.SET_LIMITS:
         return accept_limits(w)
     if operation == codes.MEASURE:
-        lay_out(w)
+        lay_out(w, False)
     elif operation == codes.LAY_OUT:
-        lay_out(w)
+        lay_out(w, True)
         set_defaults(w)
     elif operation == codes.RECALL_LIMITS:
         recall_limits(w)

@@ -2,20 +2,20 @@
 
 from math import inf
 
+from .._compiler.jit import kernel
 from .dense import fill
-from .jit import kernel
-from .phase1 import hold_equalities, project
-from .rows import apply_rows, scale_limits, user_index
-from .scaling import choose_scale
+from .feasibility.phase1 import hold_equalities, project
+from .feasibility.rows import apply_rows, scale_limits, user_index
+from .qp.working_set import clear, hold, release_inactive
+from .region.scaling import choose_scale
 from .state import State
-from .working_set import clear, hold, release_inactive
 
 
 @kernel
 def _hold_guess(w: State) -> None:
     for k in range(w.total):
         index = user_index(w, k)
-        if index >= 0 and w.active[index] and not w.side[k]:
+        if index >= 0 and w.active[index] and not w.held.side[k]:
             hold(w, k, float(w.active[index]))
 
 
@@ -28,12 +28,14 @@ def first_point(w: State) -> int:
     """
     w.ticket += 1
     w.nfev = w.njev = w.nit = 0
-    w.trust = w.hearings = w.retries = w.singular = w.wary = w.idle = w.undershoots = 0
-    w.central = w.sampling = w.probing = 0
-    w.best_f = w.f = w.last_predicted = inf
-    for v in (w.g, w.sensitivity, w.gradient_noise):
+    w.verdict.trust = w.verdict.hearings = w.verdict.retries = w.region.singular = w.region.wary = (
+        w.verdict.idle
+    ) = w.gamma.undershoots = 0
+    w.slopes.central = w.slopes.sampling = w.verdict.probing = 0
+    w.best_f = w.f = w.verdict.last_predicted = inf
+    for v in (w.g, w.verdict.sensitivity, w.slopes.gradient_noise):
         fill(v, 0.0, w.width)
-    fill(w.shift, 0.0, w.total)
+    fill(w.limits.shift, 0.0, w.total)
     if w.warm:
         scale_limits(w)
     else:
@@ -44,7 +46,7 @@ def first_point(w: State) -> int:
         if w.has_guess:
             _hold_guess(w)
     for i in range(w.n):
-        w.x[i] = w.point[i] / w.scale[i]
+        w.x[i] = w.point[i] / w.region.scale[i]
     if w.warm:
         apply_rows(w, w.x)
         release_inactive(w, w.x)

@@ -5,9 +5,9 @@ from functools import cache
 
 from numba import config, types
 
-from fletcher_lc import _cache
-from fletcher_lc.kernel.jit import kernel, link
-from fletcher_lc.kernel.layout import view
+from fletcher_lc._compiler import cache as _cache
+from fletcher_lc._compiler.jit import kernel, link
+from fletcher_lc._compiler.layout import view
 
 
 @cache

@@ -5,10 +5,10 @@ from pieces import run
 from scipy.linalg import null_space
 
 import fletcher_lc as fl
-from fletcher_lc.kernel.jit import kernel
-from fletcher_lc.kernel.model import load_gamma
-from fletcher_lc.kernel.qp import minimise_model, set_box
-from fletcher_lc.kernel.safeguard import safeguard
+from fletcher_lc._compiler.jit import kernel
+from fletcher_lc.kernel.gamma.model import load_gamma
+from fletcher_lc.kernel.qp.minimise import minimise_model, set_box
+from fletcher_lc.kernel.qp.safeguard import safeguard
 from fletcher_lc.kernel.start import first_point
 
 
@@ -18,8 +18,8 @@ def one_qp(w):
     for i in range(w.n):
         w.g[i] = w.linear[i]
     load_gamma(w, w.user_gamma)
-    w.radius = w.first_radius
-    set_box(w, w.radius)
+    w.region.radius = w.first_radius
+    set_box(w, w.region.radius)
     minimise_model(w, False)
 
 
@@ -34,7 +34,11 @@ def model_step(H, g, p, radius):
     ws._fields.linear[:] = g
     run(one_qp, ws)
     box = np.maximum(p.lower, -radius), np.minimum(p.upper, radius)
-    return ws._fields.step[: len(g)], problem(quadratic(H, g), 0 * g, *box, *p.constraints[2:]), ws
+    return (
+        ws._fields.qp.step[: len(g)],
+        problem(quadratic(H, g), 0 * g, *box, *p.constraints[2:]),
+        ws,
+    )
 
 
 def random_model(seed, kind):
@@ -99,7 +103,7 @@ def test_safeguard_replaces_poor_local_minima():
         run(only_safeguard, ws)
         assert region.fg(step)[0] <= before + 1e-12
         assert_local_minimum(region, H, np.clip(step, region.lower, region.upper))
-        if ws._fields.nonconvex:
+        if ws._fields.qp.nonconvex:
             assert region.fg(step)[0] <= best_on_lp_segment(H, g, region) + 1e-7
         replaced += region.fg(step)[0] < before - 1e-6
     assert replaced >= 5
@@ -111,7 +115,7 @@ def test_safeguard_leaves_a_convex_model_alone(seed):
     step, region, ws = model_step(H, g, p, 1.5)
     before = step.copy()
     run(only_safeguard, ws)
-    assert np.array_equal(step, before) and not ws._fields.saved_step.any()
+    assert np.array_equal(step, before) and not ws._fields.qp.saved_step.any()
     assert region.fg(step)[0] <= best_on_lp_segment(H, g, region) + 1e-9
 
 

@@ -6,11 +6,11 @@ from judge import around_kkt_point
 from pieces import run
 
 import fletcher_lc as fl
-from fletcher_lc.kernel.directions import promote_all
-from fletcher_lc.kernel.jit import kernel
-from fletcher_lc.kernel.model import load_gamma
+from fletcher_lc._compiler.jit import kernel
+from fletcher_lc.kernel.gamma.model import load_gamma
+from fletcher_lc.kernel.gamma.update import update_gamma
+from fletcher_lc.kernel.qp.directions import promote_all
 from fletcher_lc.kernel.start import first_point
-from fletcher_lc.kernel.update import update_gamma
 
 
 @kernel
@@ -39,7 +39,7 @@ def updated(update, G, s, y, constraints=(None, None)):
     n = len(s)
     ws = fl.workspace(np.full(n, -np.inf), None, *constraints[2:], scale=1, gamma=G, update=update)
     w = ws._fields
-    w.step[:n], w.bend[:n], w.change[:n] = s, G @ s, y
+    w.qp.step[:n], w.qp.bend[:n], w.change[:n] = s, G @ s, y
     run(factorise_and_update, ws)
     return ws
 
@@ -55,8 +55,8 @@ def test_formula_and_factors(seed, formula):
     assert ws.gamma == pytest.approx(formula(G, s, y)) and ws.gamma @ s == pytest.approx(y)
 
     w = ws._fields
-    C, F = w.curved[: w.n_curved, :n], w.flat[: w.n_flat, :n]
-    N, P = w.normals[: w.n_active, :n], w.duals[: w.n_active, :n]
+    C, F = w.held.curved[: w.held.n_curved, :n], w.held.flat[: w.held.n_flat, :n]
+    N, P = w.held.normals[: w.held.n_active, :n], w.held.duals[: w.held.n_active, :n]
     assert C @ ws.gamma @ C.T == pytest.approx(np.eye(len(C)), abs=1e-9)
     assert pytest.approx(0, abs=1e-10) == N @ np.vstack([C, F]).T
     assert pytest.approx(np.linalg.pinv(N).T, abs=1e-9) == P

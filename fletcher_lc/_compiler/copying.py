@@ -1,0 +1,126 @@
+"""Copying vectors and matrices into the workspace, in Python and in compiled code."""
+
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.np.arrayobj import load_item
+
+from .._drivers.arguments import ABSENT, dimensions
+from .twins import emit_constant, emit_function, twin
+from .views import Vector
+
+
+def extent(value: Any, axis: int) -> int:
+    """The length of a vector or matrix along an axis; 0 for None or a number."""
+    return int(value.shape[axis]) if value is not None and value.ndim else 0
+
+
+@twin(extent)
+def _extent(typing_context: Any, value: Any, axis: Any) -> Any:
+    def of_array(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        shape = context.make_array(value)(context, builder, args[0]).shape
+        return builder.extract_value(shape, axis.literal_value)
+
+    if not dimensions(value):
+        emit = emit_constant(0)
+    elif isinstance(value, types.Array):
+        emit = of_array
+    elif axis.literal_value == 0:
+        emit = emit_function(lambda value, axis: len(value))
+    else:
+        emit = emit_function(lambda value, axis: len(value[0]) if len(value) else 0)
+    return types.intp(value, axis), emit
+
+
+def _copy_array(
+    context: Any, builder: Any, sig: Any, args: Any, start: Any, wanted: list[Any]
+) -> Any:
+    """Copy the last argument into the first, row by row from `start`, if its shape is `wanted`."""
+    kind = sig.args[-1]
+    out = context.make_array(sig.args[0])(context, builder, args[0]).data
+    array = context.make_array(kind)(context, builder, args[-1])
+    fits = cgutils.true_bit
+    for size, length in zip(wanted, cgutils.unpack_tuple(builder, array.shape), strict=True):
+        fits = builder.and_(fits, builder.icmp_signed("==", size, length))
+    with builder.if_then(fits), cgutils.loop_nest(builder, wanted, start.type) as index:
+        pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
+        item = load_item(context, builder, kind, pointer)
+        row_start = builder.mul(index[0], wanted[1]) if kind.ndim == 2 else start
+        target = builder.gep(out, [builder.add(row_start, index[-1])])
+        builder.store(context.cast(builder, item, kind.dtype, types.float64), target)
+    return fits
+
+
+def put_vector(out: Vector, start: int, size: int, value: Any) -> bool:
+    """Copy what `as_vector` gave, if anything, to `out` from `start`. False for a wrong size."""
+    if value is None:
+        return True
+    fits = value.ndim == 0 or len(value) == size
+    if fits:
+        out[start : start + size] = value
+    return bool(fits)
+
+
+def _put_number(out: Vector, start: int, size: int, value: Any) -> bool:
+    for i in range(size):
+        out[start + i] = value
+    return True
+
+
+def _put_sequence(out: Vector, start: int, size: int, value: Any) -> bool:
+    if len(value) != size:
+        return False
+    for i in range(size):
+        out[start + i] = value[i]
+    return True
+
+
+@twin(put_vector)
+def _put_vector(typing_context: Any, out: Any, start: Any, size: Any, value: Any) -> Any:
+    def put_array(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        return _copy_array(context, builder, sig, args, args[1], [args[2]])
+
+    if isinstance(value, ABSENT):
+        emit = emit_constant(True)
+    elif dimensions(value) == 0:
+        emit = emit_function(_put_number)
+    elif dimensions(value) == 1:
+        emit = put_array if isinstance(value, types.Array) else emit_function(_put_sequence)
+    else:
+        return None
+    return types.boolean(out, types.intp, types.intp, value), emit
+
+
+def put_matrix(out: Vector, rows: int, columns: int, value: Any) -> bool:
+    """Copy what `as_matrix` gave, if anything, row by row. False if the shape is wrong."""
+    if value is None or rows == len(value) == 0:
+        return True
+    fits = value.shape == (rows, columns)
+    if fits:
+        out.reshape(rows, columns)[:] = value
+    return bool(fits)
+
+
+def _put_rows(out: Vector, rows: int, columns: int, value: Any) -> bool:
+    fits = len(value) == rows
+    for j in range(rows):
+        fits = fits and put_vector(out, j * columns, columns, value[j])
+    return fits
+
+
+@twin(put_matrix)
+def _put_matrix(typing_context: Any, out: Any, rows: Any, columns: Any, value: Any) -> Any:
+    def put_array(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        zero = args[1].type(0)
+        shape = context.make_array(value)(context, builder, args[3]).shape
+        no_rows = cgutils.is_null(builder, builder.or_(args[1], builder.extract_value(shape, 0)))
+        return builder.or_(no_rows, _copy_array(context, builder, sig, args, zero, list(args[1:3])))
+
+    if isinstance(value, ABSENT):
+        emit = emit_constant(True)
+    elif dimensions(value) == 2:
+        emit = put_array if isinstance(value, types.Array) else emit_function(_put_rows)
+    else:
+        return None
+    return types.boolean(out, types.intp, types.intp, value), emit

@@ -1,0 +1,235 @@
+"""Where each field of `State` lies in the flat array, and how both modes reach it.
+
+Compiled, a state is one pointer and `w.qp.step` costs a load and an addition. Uncompiled, `view`
+gives an object with the same attributes.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from math import prod
+from typing import Any, NamedTuple, cast, get_args
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import lower_getattr_generic, lower_setattr_generic, models, register_model
+
+from ..kernel.state import State
+from .jit import is_narrow
+from .lanes import LANES
+from .views import INDICES, MATRIX, VECTOR, Indices, Vector, make_view, primitive
+
+
+class Field(NamedTuple):
+    slot: int
+    integer: bool
+    extents: tuple[str, ...]  # none for a scalar
+
+
+def _field(slot: int, annotation: Any) -> Field:
+    kind, *extents = get_args(annotation) or (annotation,)
+    return Field(slot, kind in (int, Indices), tuple(extents))
+
+
+def _declared(owner: type, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each field's name and annotation. A part's fields have names such as "qp.step"."""
+    return ((prefix + name, kind) for name, kind in owner.__annotations__.items())
+
+
+PARTS = {
+    name: kind for name, kind in _declared(State) if kind not in (int, float) and not get_args(kind)
+}
+_DECLARED = [
+    *((name, kind) for name, kind in _declared(State) if name not in PARTS),
+    *(field for name, part in PARTS.items() for field in _declared(part, name + ".")),
+]
+FIELDS = {name: _field(slot, kind) for slot, (name, kind) in enumerate(_DECLARED)}
+HEADER = (
+    256  # the slots that a driver hands to MEASURE; users' cached functions have it compiled in
+)
+_FIRST_BUFFER = max(HEADER, (len(FIELDS) + 7) & -8)
+_WHOLE_LANES = (FIELDS["width"].slot, FIELDS["total"].slot)
+_BUFFERS = [field for field in FIELDS.values() if field.extents]
+
+
+class StateType(types.Type):
+    """The whole state, or with a prefix such as "qp." one part of it. Both are the same pointer."""
+
+    def __init__(self, prefix: str = "") -> None:
+        self.prefix = prefix
+        super().__init__(f"fletcher_lc.State.{prefix}")
+
+
+STATE = StateType()
+_PART_TYPES = {name: StateType(name + ".") for name in PARTS}
+_INTEGER = ir.IntType(64)
+
+
+@register_model(StateType)
+class _StateModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, state: StateType) -> None:
+        super().__init__(manager, state, _INTEGER.as_pointer())
+
+
+def _numba_type(field: Field) -> types.Type:
+    if not field.extents:
+        return types.int64 if field.integer else types.float64
+    return MATRIX if len(field.extents) == 2 else INDICES if field.integer else VECTOR
+
+
+def slot_pointer(builder: Any, state: Any, slot: Any, integer: bool = True) -> Any:
+    pointer = builder.gep(state, [_INTEGER(slot) if isinstance(slot, int) else slot], inbounds=True)
+    return pointer if integer else builder.bitcast(pointer, ir.DoubleType().as_pointer())
+
+
+def _load_fixed(builder: Any, state: Any, slot: int) -> Any:
+    """Load an offset or an extent. Only `lay_out` writes those, so LLVM may hoist the load."""
+    if slot == FIELDS["order"].slot:  # code that reads a square matrix is for the dense form
+        slot = FIELDS["width"].slot
+    value = builder.load(slot_pointer(builder, state, slot))
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    if slot in _WHOLE_LANES:  # knowing this spares each short loop its preamble
+        limits = [_INTEGER(LANES), _INTEGER(2**31)]
+        value.set_metadata("range", builder.module.add_metadata(limits))
+        value = builder.and_(value, _INTEGER(-LANES))
+    if slot == FIELDS["width"].slot:
+        value = builder.select(is_narrow(builder), _INTEGER(LANES), value)
+    return value
+
+
+@infer_getattr
+class _StateAttributes(AttributeTemplate):
+    key = StateType
+
+    def generic_resolve(self, state: StateType, name: str) -> types.Type | None:
+        name = state.prefix + name
+        return _numba_type(FIELDS[name]) if name in FIELDS else _PART_TYPES.get(name)
+
+
+@lower_getattr_generic(StateType)
+def _get(context: Any, builder: Any, kind: StateType, state: Any, name: str) -> Any:
+    name = kind.prefix + name
+    if name in PARTS:
+        return state
+    field = FIELDS[name]
+    if name in ("n", "m", "width", "total"):
+        return _load_fixed(builder, state, field.slot)
+    if not field.extents:
+        return builder.load(slot_pointer(builder, state, field.slot, field.integer))
+    data = slot_pointer(builder, state, _load_fixed(builder, state, field.slot), field.integer)
+    extents = [_load_fixed(builder, state, FIELDS[extent].slot) for extent in field.extents]
+    return make_view(context, builder, _numba_type(field), data, *extents)
+
+
+def store_scalar(
+    context: Any, builder: Any, state: Any, name: str, value: Any, kind: types.Type
+) -> None:
+    field = FIELDS[name]
+    value = context.cast(builder, value, kind, _numba_type(field))
+    builder.store(value, slot_pointer(builder, state, field.slot, field.integer))
+
+
+@lower_setattr_generic(StateType)
+def _set(context: Any, builder: Any, sig: Any, args: Any, name: str) -> None:
+    store_scalar(context, builder, args[0], sig.args[0].prefix + name, args[1], sig.args[1])
+
+
+class _StateView:
+    """Gets a descriptor for each field below."""
+
+    def __init__(self, buffer: Vector) -> None:
+        self._floats, self._integers = buffer, buffer.data.cast("B").cast("q")
+
+
+def _scalar(field: Field) -> property:
+    slot = field.slot
+
+    def set_integer(w: Any, value: int) -> None:
+        w._integers[slot] = int(value)
+
+    def set_float(w: Any, value: float) -> None:
+        w._floats[slot] = value
+
+    if field.integer:
+        return property(lambda w: w._integers[slot], set_integer)
+    return property(lambda w: w._floats[slot], set_float)
+
+
+class _Buffer:
+    """Makes the array on first use, and leaves it in the instance for later ones."""
+
+    def __init__(self, name: str, field: Field) -> None:
+        self.name, self.field, self.extents = name, field, [FIELDS[e].slot for e in field.extents]
+
+    def __get__(self, w: Any, owner: type) -> Any:
+        integers, extents = w._integers, self.extents
+        start, size = integers[self.field.slot], integers[extents[0]]
+        if len(extents) == 1:
+            array = w._floats[start : start + size]
+        else:
+            width = integers[extents[1]]
+            array = w._floats[start : start + size * width].reshape(size, width)
+        w.__dict__[self.name] = array = array.view(np.int64) if self.field.integer else array
+        return array
+
+
+class _PartView:
+    """Its subclasses get a descriptor for each field of one part."""
+
+    def __init__(self, w: Any) -> None:
+        self._floats, self._integers = w._floats, w._integers
+
+
+def _describe_fields() -> None:
+    owners: dict[str, type] = {"": _StateView}
+    for part in PARTS:
+        owner = owners[part] = type(part, (_PartView,), {})
+        descriptor = cached_property(owner)
+        descriptor.__set_name__(_StateView, part)
+        setattr(_StateView, part, descriptor)
+    for path, field in FIELDS.items():
+        part, _, name = path.rpartition(".")
+        setattr(owners[part], name, _Buffer(name, field) if field.extents else _scalar(field))
+
+
+_describe_fields()
+
+
+@primitive(STATE, types.voidptr)
+def view(buffer: Vector) -> State:
+    """The state that lies in a flat array."""
+    return cast(State, _StateView(buffer))
+
+
+@view.emits
+def _emit_view(context: Any, builder: Any, buffer: Any) -> Any:
+    return builder.bitcast(buffer, _INTEGER.as_pointer())
+
+
+@primitive(types.int64, STATE, types.boolean)
+def place_buffers(w: Any, record: bool) -> int:
+    """The end of the last buffer. With `record`, store each one's offset, a multiple of four."""
+    end = _FIRST_BUFFER
+    for field in _BUFFERS:
+        if record:
+            w._integers[field.slot] = end
+        end += (prod(getattr(w, extent) for extent in field.extents) + LANES - 1) & -LANES
+    return end
+
+
+@place_buffers.emits
+def _emit_place_buffers(context: Any, builder: Any, state: Any, record: Any) -> Any:
+    offsets = [_INTEGER(_FIRST_BUFFER)]
+    for field in _BUFFERS:
+        size = _INTEGER(1)
+        for extent in field.extents:
+            size = builder.mul(
+                size, builder.load(slot_pointer(builder, state, FIELDS[extent].slot))
+            )
+        padded = builder.and_(builder.add(size, _INTEGER(LANES - 1)), _INTEGER(-LANES))
+        offsets.append(builder.add(offsets[-1], padded))
+    with builder.if_then(record):
+        for field, offset in zip(_BUFFERS, offsets, strict=False):
+            builder.store(offset, slot_pointer(builder, state, field.slot))
+    return offsets[-1]

@@ -1,0 +1,1 @@
+"""The drivers that compile: the workspace, `solve`, batches and the subproblems."""

@@ -1,0 +1,233 @@
+"""The compiled driver: a loop around the kernel that calls a jitted objective."""
+
+import uuid
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit, types
+from numba.core.errors import TypingError
+from numba.extending import is_jitted, overload
+
+from .._compiler.buffer import WORKSPACE, call, fields
+from .._compiler.copying import put_vector
+from .._compiler.twins import LEAN, both_modes
+from .._compiler.views import Vector
+from .._status import MESSAGES
+from ..kernel import codes
+from .arguments import as_floats, as_tuple, number
+from .workspace import Workspace
+
+DEFAULT_TOL = 1e-6
+DEFAULT_MAXITER = 3000
+NO_BUDGET = 2**62
+_BAD_X = "x is overwritten with the solution, so it must be a writable vector of floats"
+
+
+class SolveResult(NamedTuple):
+    """What `solve` returns. The workspace holds the gradient, the multipliers and the rest."""
+
+    fun: float
+    success: bool
+    status: int
+    nfev: int
+    nit: int
+
+    @property
+    def message(self) -> str:
+        """In Python only."""
+        return MESSAGES[self.status]
+
+
+SolveResult.__module__ = "fletcher_lc"
+
+
+def compile_closure(function: Callable[..., Any]) -> Any:
+    """`njit` without the GIL, under a name of its own.
+
+    Numba names machine code after the function, so closures over different objectives could
+    otherwise be confused once a user's cache carries them from one process to another.
+    """
+    function.__qualname__ += "_" + uuid.uuid4().hex
+    return njit(nogil=True, **LEAN)(function)
+
+
+@both_modes
+def put_start(ws: Workspace, x: Any, tol: float, maxiter: int, maxfev: int) -> None:
+    w = fields(ws)
+    if not put_vector(w.point, 0, w.n, x):
+        raise ValueError("x must have one entry for each variable of the workspace")
+    w.tol, w.maxiter, w.maxfev = tol, maxiter, maxfev
+
+
+@lru_cache(maxsize=256)
+def solver_for(fg: Any, jac: bool, hess: Any, compiled: bool) -> Any:
+    """The driver's loop, closed over the objective, as passing a function from Python is slow."""
+    has_hessian = hess is not None
+
+    def loop(x: Any, ws: Any, args: Any, warm: bool, tol: float, maxiter: int, maxfev: int) -> Any:
+        w = fields(ws)
+        n = w.n
+        put_start(ws, x, tol, maxiter, maxfev)
+        w.warm, w.differences, w.exact_hessian = warm, not jac, has_hessian
+        point, gradient = w.point[:n], w.gradient[:n]
+        request = call(ws, codes.START, 0.0)
+        ticket, value = w.ticket, 0.0
+        while request != codes.DONE:
+            if request == codes.EVALUATE:
+                value = fg(point, gradient, *args) if jac else fg(point, *args)
+            elif hess is not None:
+                hess(point, w.square.reshape((n, n)), *args)
+            if w.ticket != ticket:
+                raise ValueError("ws is in use: a nested or parallel solve needs its own workspace")
+            request = call(ws, codes.RESUME, value)
+        for i in range(n):
+            x[i] = point[i]
+        return w.fun, w.status == codes.SUCCESS, w.status, w.nfev, w.nit
+
+    return compile_closure(loop) if compiled else loop
+
+
+def python_solver(fg: Any, ws: Any, jac: Any, hess: Any) -> Any:
+    """The loop for a call from Python: compiled if the functions are."""
+    if not isinstance(ws, Workspace):
+        raise TypeError(f"ws must come from workspace(), not be {type(ws).__name__}")
+    if not callable(fg) or not (hess is None or callable(hess)):
+        raise TypeError("fg, and hess if given, must be functions")
+    if jac is not True and jac is not False:
+        raise TypeError("jac must be True or False")
+    return solver_for(fg, jac, hess, is_jitted(fg) and (hess is None or is_jitted(hess)))
+
+
+def budget(tol: Any, maxiter: Any, maxfev: Any) -> tuple[float, int, int]:
+    return (
+        number(tol, "tol", DEFAULT_TOL),
+        number(maxiter, "maxiter", DEFAULT_MAXITER),
+        number(maxfev, "maxfev", NO_BUDGET),
+    )
+
+
+def solve(
+    fg: Callable[..., float],
+    x: Vector | list[float],
+    ws: Workspace,
+    args: Any = (),
+    warm: bool = False,
+    jac: bool = True,
+    hess: Callable[..., Any] | None = None,
+    tol: float | None = None,
+    maxiter: int | None = None,
+    maxfev: int | None = None,
+) -> SolveResult:
+    """Minimise over the constraints of a workspace from x, and overwrite x with the result.
+
+    Works in Python and inside `@njit`. It allocates nothing, and releases the GIL.
+
+    Parameters
+    ----------
+    fg : jitted function
+        ``fg(x, g, *args)`` fills g with the gradient and returns f.
+    x : vector of floats
+        The start, feasible or not.
+    ws : Workspace
+    args : tuple
+    warm : bool
+        Go on with Γ, the scale and the working set of the last solve.
+    jac : bool
+        With False, ``fg(x, *args)`` returns f alone, and differences give the gradient.
+    hess : jitted function, optional
+        ``hess(x, H, *args)`` fills H with the Hessian, which then takes the place of Γ.
+    tol : float, default 1e-6
+        The relative error allowed in the KKT conditions.
+    maxiter, maxfev : int
+        Limits on the steps (default 3000) and on the calls of `fg` (default none).
+
+    Examples
+    --------
+    >>> import numpy as np, fletcher_lc as fl
+    >>> from numba import njit
+    >>> @njit
+    ... def fg(x, g, target):
+    ...     g[:] = 2 * (x - target)
+    ...     return ((x - target) ** 2).sum()
+    >>> x = np.zeros(2)
+    >>> fl.solve(fg, x, fl.workspace([0, 0], [1, 1]), args=(3.0,)).success, x
+    (True, array([1., 1.]))
+    """
+    loop = python_solver(fg, ws, jac, hess)
+    if isinstance(x, list):
+        array = as_floats(x, "x")
+        result = solve(fg, array, ws, args, warm, jac, hess, tol, maxiter, maxfev)
+        x[:] = array.tolist()
+        return result
+    if not isinstance(x, np.ndarray) or x.ndim != 1 or x.dtype.kind != "f" or not x.flags.writeable:
+        raise ValueError(_BAD_X)
+    return SolveResult._make(loop(x, ws, as_tuple(args), bool(warm), *budget(tol, maxiter, maxfev)))
+
+
+def _function_of(kind: Any, name: str) -> Any:
+    if isinstance(kind, types.Dispatcher):
+        return kind.dispatcher
+    raise TypingError(f"{name} must be an @njit function that is known at compile time, not {kind}")
+
+
+def _constant(kind: Any) -> Any:
+    """The value of an argument that was omitted, None or a literal; else its type."""
+    if isinstance(kind, types.Omitted):
+        return kind.value
+    return None if isinstance(kind, types.NoneType) else getattr(kind, "literal_value", kind)
+
+
+# Once inlined, the function objects go unused, which lets a caller be cached.
+@overload(solve, strict=False, prefer_literal=True, jit_options={"forceinline": True, **LEAN})
+def _solve(
+    fg: Any,
+    x: Any,
+    ws: Any,
+    args: Any = (),
+    warm: Any = False,
+    jac: Any = True,
+    hess: Any = None,
+    tol: Any = None,
+    maxiter: Any = None,
+    maxfev: Any = None,
+) -> Any:
+    if ws != WORKSPACE:
+        raise TypingError(f"ws must come from workspace(), not be {ws}")
+    if not (
+        isinstance(x, types.Array)
+        and x.ndim == 1
+        and x.mutable
+        and isinstance(x.dtype, types.Float)
+    ):
+        raise TypingError(_BAD_X)
+    if not isinstance(_constant(jac), bool):
+        raise TypingError("jac must be the constant True or False")
+    hessian = None if _constant(hess) is None else _function_of(hess, "hess")
+    loop = solver_for(_function_of(fg, "fg"), _constant(jac), hessian, True)
+
+    def implementation(
+        fg: Any,
+        x: Any,
+        ws: Any,
+        args: Any = (),
+        warm: Any = False,
+        jac: Any = True,
+        hess: Any = None,
+        tol: Any = None,
+        maxiter: Any = None,
+        maxfev: Any = None,
+    ) -> Any:
+        fun, success, status, nfev, nit = loop(
+            x,
+            ws,
+            as_tuple(args),
+            warm != 0,
+            number(tol, "tol", DEFAULT_TOL),
+            number(maxiter, "maxiter", DEFAULT_MAXITER),
+            number(maxfev, "maxfev", NO_BUDGET),
+        )
+        return SolveResult(fun, success, status, nfev, nit)
+
+    return implementation

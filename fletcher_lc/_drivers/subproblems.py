@@ -1,0 +1,119 @@
+"""Phase 1 and the QP solver, on their own."""
+
+from math import nan
+from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike
+
+from .._compiler.buffer import call, fields
+from .._compiler.copying import extent, put_matrix, put_vector
+from .._compiler.twins import both_modes
+from .._compiler.views import Indices, Vector
+from .._status import MESSAGES
+from ..kernel import codes
+from .arguments import as_matrix, as_vector
+from .solve import DEFAULT_MAXITER, NO_BUDGET
+from .workspace import Workspace, allocate, put_limits
+
+
+class Solution(NamedTuple):
+    """What `find_feasible` and `solve_qp` return. The fields mean what they do for `Workspace`."""
+
+    x: Vector
+    fun: float
+    success: bool
+    status: int
+    bound_multipliers: Vector
+    row_multipliers: Vector
+    active_bounds: Indices
+    active_rows: Indices
+
+    @property
+    def message(self) -> str:
+        """In Python only."""
+        return MESSAGES[self.status]
+
+
+Solution.__module__ = "fletcher_lc"
+
+
+@both_modes
+def _prepare(n: int, lower: Any, upper: Any, A: Any, A_lower: Any, A_upper: Any) -> Workspace:
+    ws = allocate(n, as_matrix(A, "A"))
+    put_limits(ws, lower, upper, A_lower, A_upper)
+    call(ws, codes.LOAD, 0.0)
+    return ws
+
+
+@both_modes
+def _run(ws: Workspace, operation: int, x0: Any) -> Solution:
+    w = fields(ws)
+    n = w.n
+    if not put_vector(w.point, 0, n, as_vector(x0, "x0", nan)):
+        raise ValueError("x0 must have one entry for each variable")
+    w.tol, w.maxiter, w.maxfev = 1e-10, DEFAULT_MAXITER, NO_BUDGET
+    call(ws, operation, 0.0)
+    multipliers, active = w.multipliers.copy(), w.active.copy()
+    x, success = w.point[:n].copy(), w.status == codes.SUCCESS
+    return Solution(
+        x, w.fun, success, w.status, multipliers[:n], multipliers[n:], active[:n], active[n:]
+    )
+
+
+@both_modes
+def find_feasible(
+    x0: ArrayLike,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    A: Any = None,
+    A_lower: ArrayLike | None = None,
+    A_upper: ArrayLike | None = None,
+) -> Solution:
+    """The feasible point nearest to x0, with its distance as `fun`, or a proof that there is none.
+
+    Works in Python and inside `@njit`. The constraints are given as for `workspace`.
+
+    Examples
+    --------
+    >>> import fletcher_lc as fl
+    >>> fl.find_feasible([0, 0], A=[[1, 1]], A_lower=[2]).x
+    array([1., 1.])
+    """
+    n = extent(as_vector(x0, "x0", nan), 0)
+    if n == 0:
+        raise ValueError("x0 must be a vector with at least one entry")
+    return _run(_prepare(n, lower, upper, A, A_lower, A_upper), codes.FIND_FEASIBLE, x0)
+
+
+@both_modes
+def solve_qp(
+    H: Any,
+    c: ArrayLike,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    A: Any = None,
+    A_lower: ArrayLike | None = None,
+    A_upper: ArrayLike | None = None,
+    x0: ArrayLike | None = None,
+) -> Solution:
+    """A local minimum of ``c @ x + x @ H @ x / 2``, where H may be indefinite, singular or None.
+
+    Works in Python and inside `@njit`. The constraints are given as for `workspace`, and the
+    search starts from x0 (default 0). Only the symmetric part of H counts.
+
+    Examples
+    --------
+    >>> import fletcher_lc as fl
+    >>> fl.solve_qp([[2, 0], [0, -2]], [-1, -1], lower=[0, 0], upper=[1, 1]).x
+    array([0.5, 1. ])
+    """
+    linear = as_vector(c, "c", nan)
+    n = extent(linear, 0)
+    if n == 0:
+        raise ValueError("c must be a vector with at least one entry")
+    ws = _prepare(n, lower, upper, A, A_lower, A_upper)
+    w = fields(ws)
+    put_vector(w.linear, 0, n, linear)
+    if not put_matrix(w.user_gamma, n, n, as_matrix(H, "H")):
+        raise ValueError("H must have a row and a column for each entry of c")
+    return _run(ws, codes.SOLVE_QP, x0)

@@ -1,0 +1,1 @@
+"""SciPy's conventions: `minimize`, its constraints, options and results."""

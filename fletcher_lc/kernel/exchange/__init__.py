@@ -1,0 +1,1 @@
+"""What crosses the kernel's boundary: input, requests for f, and results."""

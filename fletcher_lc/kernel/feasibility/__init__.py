@@ -1,0 +1,1 @@
+"""The rows, phase 1, and the interior point."""

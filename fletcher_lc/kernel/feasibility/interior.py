@@ -1,0 +1,70 @@
+"""A point in the relative interior of the feasible set, and the inequalities that have none.
+
+Every limit moves inwards by a margin, and phase 1 runs. Where the moved limits conflict, its
+multipliers y give a weighted sum of slacks Σ|yₖ|·slackₖ that is the same at all feasible points.
+If that sum is zero, those constraints are equalities in disguise; if not, their margins are cut
+to fit it.
+"""
+
+from ..._compiler.jit import kernel
+from ..._compiler.views import Vector
+from .. import codes
+from ..dense import assign
+from ..qp.working_set import clear, rebuild
+from ..state import State
+from .phase1 import hold_equalities, project
+from .rows import FEASIBLE, rounding_error, scale_limits
+
+
+@kernel
+def _fit_margins(w: State) -> None:
+    y, margin = w.held.coefficients, w.limits.margin
+    room = terms = count = 0.0
+    for k in range(w.total):
+        if y[k] != 0.0:
+            term = y[k] * (w.limits.lower[k] if y[k] > 0.0 else w.limits.upper[k])
+            room += abs(y[k]) * margin[k] - term
+            terms += FEASIBLE * abs(term) + abs(y[k]) * 100.0 * rounding_error(w, w.limits.centre)
+            count += margin[k] > 0.0
+    for k in range(w.total):
+        if abs(y[k]) > 1e-9 and margin[k] > 0.0:
+            fitted = (
+                min(margin[k], 0.5 * room / (count * abs(y[k]))) if room > 0.01 * terms else 0.0
+            )
+            w.limits.lower[k] -= margin[k] - fitted
+            w.limits.upper[k] += margin[k] - fitted
+            margin[k] = fitted
+            if fitted == 0.0:
+                w.limits.lower[k] = w.limits.upper[k] = (
+                    w.limits.lower[k] if y[k] > 0.0 else w.limits.upper[k]
+                )
+
+
+@kernel
+def find_centre(w: State, near: Vector, depth: float) -> None:
+    """Set `centre` by `near`, and `margin` ≤ `depth` inside each limit (zero for an equality).
+
+    `stencil` becomes an orthonormal basis of the directions in the feasible set.
+    The working set is kept, with its directions flat.
+    """
+    assign(w.held.saved_side, 1.0, w.held.side, w.total)
+    for k in range(w.total):
+        margin = min(depth, 0.25 * (w.limits.upper[k] - w.limits.lower[k]))
+        w.limits.margin[k] = margin
+        w.limits.lower[k] += margin
+        w.limits.upper[k] -= margin
+    assign(w.limits.centre, 1.0, near, w.total)
+    clear(w)
+    hold_equalities(w)
+    for _ in range(100 + 2 * w.total):
+        if project(w, w.limits.centre) != codes.INFEASIBLE:
+            break
+        _fit_margins(w)
+    clear(w)
+    hold_equalities(w)
+    w.slopes.n_stencil = w.held.n_flat
+    for k in range(w.held.n_flat):
+        assign(w.slopes.stencil[k], 1.0, w.held.flat[k], w.width)
+    scale_limits(w)
+    assign(w.held.side, 1.0, w.held.saved_side, w.total)
+    rebuild(w)

@@ -1,0 +1,139 @@
+"""Phase 1: the feasible point nearest to a given one, or a proof that there is none.
+
+This is Goldfarb and Idnani's dual method for min ½|x - x₀|². It holds one violated constraint after
+another, and releases any whose multiplier falls to zero on the way. The distance from x₀ rises
+with each, so no working set recurs. A violated constraint that depends on the working set, with
+nothing left to release, gives the Farkas multipliers that prove infeasibility.
+"""
+
+from math import inf
+
+from ..._compiler.jit import kernel
+from ..._compiler.views import Vector
+from .. import codes
+from ..dense import add, fill
+from ..qp.working_set import correct_rows, hold, hold_split, rebuild, release, split_normal
+from ..state import State
+from .rows import FEASIBLE, apply_rows, clip, rounding_error, satisfies_rows
+
+
+@kernel
+def hold_equalities(w: State) -> None:
+    for k in range(w.total):
+        if w.limits.lower[k] == w.limits.upper[k] and w.held.side[k] == 0:
+            hold(w, k, -1.0)
+
+
+@kernel
+def _move_onto_working_set(w: State, x: Vector) -> None:
+    for i in range(w.n):
+        if w.held.side[i]:
+            x[i] = w.limits.lower[i] if w.held.side[i] < 0 else w.limits.upper[i]
+    correct_rows(w, x)
+
+
+@kernel
+def _most_violated(w: State, x: Vector) -> int:
+    chosen, worst = -1, 4.0 * rounding_error(w, x)
+    for k in range(w.total):
+        violation = max(w.limits.lower[k] - x[k], x[k] - w.limits.upper[k])
+        if violation > worst and w.held.side[k] == 0 and not w.qp.marked[k]:
+            chosen, worst = k, violation
+    return chosen
+
+
+@kernel
+def gather_coefficients(w: State, factor: float) -> float:
+    """Spread the last split over the constraints, times `factor`. Returns the largest magnitude."""
+    fill(w.held.coefficients, 0.0, w.total)
+    top = 0.0
+    for i in range(w.n):
+        if w.held.side[i]:
+            w.held.coefficients[i] = factor * w.held.remainder[i]
+            top = max(top, abs(w.held.remainder[i]))
+    for j in range(w.held.n_active):
+        w.held.coefficients[w.held.active_rows[j]] = factor * w.held.row_weights[j]
+        top = max(top, abs(w.held.row_weights[j]))
+    return top
+
+
+@kernel
+def _proves_infeasibility(w: State, k: int, side: float, noise: float, floor: float) -> bool:
+    """Complete the multipliers y in `coefficients`, with Σ yₖaₖ = 0, and test Σ yₖ·limitₖ > 0."""
+    y = w.held.coefficients
+    y[k] = -side
+    gap = terms = 0.0
+    for j in range(w.total):
+        if abs(y[j]) <= noise and j != k:
+            y[j] = 0.0
+        else:
+            term = y[j] * (w.limits.lower[j] if y[j] > 0.0 else w.limits.upper[j])
+            gap += term
+            terms += abs(term)
+    return gap > 0.1 * FEASIBLE * terms + floor
+
+
+@kernel
+def _satisfy(w: State, x: Vector, k: int) -> bool:
+    """Bring violated constraint k to its limit. False if it conflicts with the working set."""
+    side = -1.0 if x[k] < w.limits.lower[k] else 1.0
+    violation = w.limits.lower[k] - x[k] if side < 0 else x[k] - w.limits.upper[k]
+    multipliers, rates = w.limits.dual_step, w.held.coefficients
+    multipliers[k] = 0.0
+    while True:
+        squares = split_normal(w, k)
+        noise = 1e-13 * gather_coefficients(w, side)
+        length, leaving = violation / squares if squares > 0.0 else inf, -1
+        for j in range(w.total):
+            fall = w.held.side[j] * rates[j]
+            if fall > noise and w.limits.lower[j] < w.limits.upper[j]:
+                room = max(0.0, -w.held.side[j] * multipliers[j])
+                if room < length * fall:
+                    length, leaving = room / fall, j
+        if not length < inf:
+            w.qp.marked[k] = 1.0  # unless proved, the violation is rounding error
+            return not _proves_infeasibility(w, k, side, noise, 500.0 * rounding_error(w, x))
+        add(multipliers, length, rates, w.total)
+        multipliers[k] -= side * length
+        if squares > 0.0:
+            add(x, -side * length, w.other_work, w.width)
+            violation -= length * squares
+        if leaving < 0:
+            hold_split(w, k, side, squares)
+            return True
+        release(w, leaving)
+
+
+@kernel
+def _sweep(w: State, x: Vector) -> bool:
+    fill(w.limits.dual_step, 0.0, w.total)
+    fill(w.qp.marked, 0.0, w.total)
+    for _ in range(50 + 20 * w.total):
+        if w.held.stale:
+            rebuild(w)
+        _move_onto_working_set(w, x)
+        k = _most_violated(w, x)
+        if k < 0:
+            break
+        if not _satisfy(w, x, k):
+            return False
+    return True
+
+
+@kernel
+def project(w: State, x: Vector) -> int:
+    """Move x onto the working set and from there to a feasible point.
+
+    With only equalities held on entry, that is the nearest one. Returns SUCCESS, INFEASIBLE with
+    the proof in `coefficients`, or ILL_CONDITIONED.
+    """
+    for attempt in range(3):  # a repeat has fresh factors, and starts nearer
+        if _sweep(w, x):
+            clip(w, x)
+            apply_rows(w, x)
+            if satisfies_rows(w, x, True):
+                return codes.SUCCESS
+        elif attempt:
+            return codes.INFEASIBLE
+        w.held.stale = 1
+    return codes.ILL_CONDITIONED

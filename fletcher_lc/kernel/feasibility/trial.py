@@ -1,0 +1,47 @@
+"""From a step to a point at which the objective may be called."""
+
+from ..._compiler.jit import kernel
+from ..._compiler.lanes import LANES, if_above, larger, load, magnitude, smaller, splat, store
+from .. import codes
+from ..dense import assign_sum
+from ..qp.directions import times_gamma
+from ..qp.minimise import model_decrease
+from ..qp.working_set import correct_rows, release_inactive
+from ..region.step_control import measure_step
+from ..state import State
+from .phase1 import project
+from .rows import apply_rows, clip, rounding_error, satisfies_rows, violation
+
+
+@kernel
+def project_trial(w: State) -> bool:
+    """Make `trial` feasible by phase 1, and δ the step to it. False if no step is left."""
+    if project(w, w.trial) != codes.SUCCESS:
+        return False
+    assign_sum(w.qp.step, w.trial, -1.0, w.x, w.total)
+    times_gamma(w, w.qp.bend, w.qp.step)
+    measure_step(w)
+    w.predicted = abs(model_decrease(w))
+    return w.step_length > w.precision
+
+
+@kernel
+def make_trial(w: State) -> bool:
+    """Set `trial` to x + δ, cleared of rounding error and checked against the constraints."""
+    trial, rounding = w.trial, max(rounding_error(w, w.x), rounding_error(w, w.qp.step))
+    for i in range(0, w.width, LANES):
+        side, lower, upper = load(w.held.side, i), load(w.limits.lower, i), load(w.limits.upper, i)
+        moved = larger(lower, smaller(upper, load(w.x, i) + load(w.qp.step, i)))
+        limit = if_above(side, splat(0.0), upper, lower)
+        on_bound = 100.0 * rounding * magnitude(side)
+        if w.region.singular:  # a variable that stops short of its bound, however little, means to
+            on_bound = smaller(on_bound, 1e-3 * magnitude(load(w.qp.step, i)))
+        store(trial, i, if_above(on_bound, magnitude(limit - moved), limit, moved))
+    correct_rows(w, trial)
+    if violation(w, trial, 0, w.width) > 0.0:
+        clip(w, trial)
+        apply_rows(w, trial)
+    if satisfies_rows(w, trial, False):
+        return True
+    release_inactive(w, trial)
+    return project_trial(w)

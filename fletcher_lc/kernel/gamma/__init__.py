@@ -1,0 +1,1 @@
+"""Γ: its first guess and its updates."""

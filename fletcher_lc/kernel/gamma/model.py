@@ -1,0 +1,56 @@
+"""Setting Γ outright: a first guess, the user's matrix, or an exact Hessian."""
+
+from ..._compiler.jit import kernel
+from ..._compiler.views import Vector
+from .. import codes
+from ..dense import dot, largest
+from ..qp.directions import scale_gamma, set_identity
+from ..qp.working_set import rebuild, split
+from ..state import State
+
+
+@kernel
+def guess_gamma(w: State) -> None:
+    """Γ = σI, with σ such that steepest descent just fills the box. Directions must be fresh."""
+    split(w, w.g)
+    steepest = 0.0
+    for i in range(w.n):
+        slope = w.held.remainder[i]
+        if w.x[i] != (w.limits.lower[i] if slope > 0.0 else w.limits.upper[i]):
+            steepest = max(steepest, abs(slope) / w.region.size[i])
+    steepest = max(steepest, 1e-10 * largest(w.g, w.width))
+    set_identity(w, 1.001 * steepest / w.region.radius if steepest > 1e-200 else 1e-200)
+    w.gamma.guessed = 1
+    w.gamma.concave = w.update != codes.HYBRID
+
+
+@kernel
+def calibrate_gamma(w: State) -> None:
+    """Scale a guessed Γ, and Γδ with it, to half the curvature that the step has measured.
+
+    From below, SR1 adds curvature and keeps Γ positive definite.
+    """
+    modelled, measured = dot(w.qp.bend, w.qp.step, w.width), dot(w.change, w.qp.step, w.width)
+    if modelled > 0.0:
+        factor = 0.5 * measured / modelled if measured > 1e-8 * modelled else 1e-3
+        scale_gamma(w, factor)
+        for i in range(w.n):
+            w.qp.bend[i] *= factor
+    w.gamma.guessed = 0
+
+
+@kernel
+def load_gamma(w: State, matrix: Vector) -> None:
+    """Γ = the symmetric part of a matrix in the user's units."""
+    n = w.n
+    for i in range(n):
+        row = w.gamma.matrix[i]
+        for j in range(n):
+            row[j] = (
+                0.5
+                * (matrix[i * n + j] + matrix[j * n + i])
+                * w.region.scale[i]
+                * w.region.scale[j]
+            )
+    w.gamma.guessed, w.gamma.concave = 0, 1
+    rebuild(w)

@@ -1,0 +1,1 @@
+"""The QP: the working set, its factors, pivoting and the LP safeguard."""

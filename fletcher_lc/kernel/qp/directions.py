@@ -1,0 +1,202 @@
+"""A basis of the directions that keep the working set, factorised against Γ.
+
+The rows C of `curved` satisfy CΓCᵀ = I, so CᵀC is the inverse of the reduced Hessian on their span
+and the Newton step is -CᵀCg. The rows of `flat` complete the basis: they have unit length, and a
+curvature that is zero, negative or not yet examined. Every change is a rank-one update in O(n²),
+with no triangular solve and no chain of rotations to hold up the vector unit.
+"""
+
+from math import copysign, sqrt
+
+from ..._compiler.jit import kernel
+from ..._compiler.views import Matrix, Vector
+from ..dense import (
+    add,
+    add_combination,
+    add_outer,
+    assign,
+    assign_sum,
+    dot,
+    fill,
+    largest,
+    products,
+    swap,
+)
+from ..state import State
+
+NO_CURVATURE = 1e-14  # relative to Σ|Γᵢᵢ|dᵢ²
+SINGULAR = 1e-8  # an update that leaves less than this share of a curvature makes it flat
+
+
+@kernel
+def concentrate(w: State, basis: Matrix, count: int, weights: Vector) -> float:
+    """Reflect the rows so that a linear form, `weights` on them now, is zero on all but the last.
+
+    Returns its value on the last. Destroys `weights`.
+    """
+    last, pivot, squares = count - 1, 0, 0.0
+    if count == 0:
+        return 0.0
+    top = 0.0
+    for k in range(count):
+        square = weights[k] * weights[k]
+        squares += square
+        if square > top:
+            pivot, top = k, square
+    if top == 0.0:
+        return 0.0
+    swap(basis[pivot], basis[last], w.width)
+    value = weights[pivot]
+    weights[pivot] = weights[last]
+    norm = copysign(sqrt(squares), value)
+    weights[last] = value + norm
+    fill(w.work, 0.0, w.width)
+    add_combination(w.work, 1.0, weights, basis, count)
+    add_outer(basis, count, -1.0 / (norm * weights[last]), weights, w.work)
+    return -norm
+
+
+@kernel
+def add_flat(w: State, direction: Vector) -> None:
+    assign(
+        w.held.flat[w.held.n_flat],
+        1.0 / sqrt(dot(direction, direction, w.width)),
+        direction,
+        w.width,
+    )
+    w.held.n_flat += 1
+
+
+@kernel
+def along_normal(w: State, out: Vector, basis: Matrix, count: int, k: int) -> None:
+    """The product of each row of `basis` with the normal of constraint k."""
+    if k >= w.width:
+        products(out, basis, count, w.limits.rows[k - w.width])
+    else:
+        for j in range(count):
+            out[j] = basis[j][k]
+
+
+@kernel
+def restrict(w: State, k: int) -> None:
+    """Remove the one direction that crosses constraint k."""
+    along_normal(w, w.weights, w.held.curved, w.held.n_curved, k)
+    on_curved = concentrate(w, w.held.curved, w.held.n_curved, w.weights)
+    along_normal(w, w.weights, w.held.flat, w.held.n_flat, k)
+    on_flat = concentrate(w, w.held.flat, w.held.n_flat, w.weights)
+    if on_flat == 0.0 and (on_curved != 0.0 or w.held.n_flat == 0):
+        w.held.n_curved = max(0, w.held.n_curved - 1)
+    else:
+        w.held.n_flat -= 1
+        if on_curved != 0.0:  # two rows cross it; one mixture of them does not
+            w.held.n_curved -= 1
+            assign(w.work, on_curved, w.held.flat[w.held.n_flat], w.width)
+            add(w.work, -on_flat, w.held.curved[w.held.n_curved], w.width)
+            add_flat(w, w.work)
+    if k < w.width:
+        for j in range(w.held.n_curved):
+            w.held.curved[j][k] = 0.0
+        for j in range(w.held.n_flat):
+            w.held.flat[j][k] = 0.0
+
+
+@kernel
+def times_gamma(w: State, out: Vector, v: Vector) -> None:
+    products(out, w.gamma.matrix, w.n, v)
+
+
+@kernel
+def conjugate(w: State, index: int, with_bend: bool) -> float:
+    """Put in `direction` flat row `index`, made conjugate to the curved rows.
+
+    Returns its curvature, as zero if that is lost in rounding. `with_bend` asks for Γ times it
+    in `direction_bend`.
+    """
+    d, bent = w.qp.direction, w.qp.direction_bend
+    assign(d, 1.0, w.held.flat[index], w.width)
+    times_gamma(w, bent, d)
+    products(w.weights, w.held.curved, w.held.n_curved, bent)
+    before = dot(d, bent, w.width)
+    after = before - dot(w.weights, w.weights, w.held.n_curved)
+    add_combination(d, -1.0, w.weights, w.held.curved, w.held.n_curved)
+    if not with_bend and after > 0.01 * before > 1e-8 * largest(bent, w.width) + 1e-250:
+        return after  # little has cancelled, so a second product would add nothing
+    if w.held.n_curved:
+        times_gamma(w, bent, d)
+    curvature, terms = dot(d, bent, w.width), 1e-250
+    for i in range(w.n):
+        terms += abs(w.gamma.matrix[i][i]) * d[i] * d[i]
+    if abs(curvature) <= NO_CURVATURE * terms:
+        return 0.0
+    if curvature < 0.0 and not w.gamma.concave:
+        # No step has met negative curvature, so updates on other faces left this behind. Reflect
+        # it, which keeps Γ as it is on the curved rows.
+        add_outer(w.gamma.matrix, w.n, -2.0 / curvature, bent, bent)
+        add(w.qp.bend, -2.0 * dot(bent, w.qp.step, w.width) / curvature, bent, w.width)
+        assign_sum(w.qp.slope, w.g, 1.0, w.qp.bend, w.width)
+        assign(bent, -1.0, bent, w.width)
+        return -curvature
+    return curvature
+
+
+@kernel
+def promote(w: State, index: int, curvature: float) -> None:
+    """Replace flat row `index` by the curved row that `conjugate` made of it."""
+    assign(w.held.curved[w.held.n_curved], 1.0 / sqrt(curvature), w.qp.direction, w.width)
+    w.held.n_curved += 1
+    w.held.n_flat -= 1
+    assign(w.held.flat[index], 1.0, w.held.flat[w.held.n_flat], w.width)
+
+
+@kernel
+def promote_all(w: State) -> None:
+    """Make curved every flat row that has positive curvature."""
+    for index in range(w.held.n_flat - 1, -1, -1):
+        curvature = conjugate(w, index, False)
+        if curvature > 0.0:
+            promote(w, index, curvature)
+
+
+@kernel
+def set_identity(w: State, curvature: float) -> None:
+    """Γ = curvature·I. All directions must be flat and orthonormal, as phase 1 leaves them."""
+    for i in range(w.n):
+        fill(w.gamma.matrix[i], 0.0, w.width)
+        w.gamma.matrix[i][i] = curvature
+    for k in range(w.held.n_flat):
+        assign(w.held.curved[k], 1.0 / sqrt(curvature), w.held.flat[k], w.width)
+    w.held.n_curved, w.held.n_flat = w.held.n_flat, 0
+
+
+@kernel
+def scale_gamma(w: State, factor: float) -> None:
+    """Γ *= factor > 0"""
+    for i in range(w.n):
+        assign(w.gamma.matrix[i], factor, w.gamma.matrix[i], w.width)
+    for k in range(w.held.n_curved):
+        assign(w.held.curved[k], 1.0 / sqrt(factor), w.held.curved[k], w.width)
+
+
+@kernel
+def curvature_kept(w: State, factor: float, v: Vector) -> float:
+    """The determinant of CΓCᵀ after Γ += factor·vvᵀ. Leaves u = Cv in `weights`."""
+    products(w.weights, w.held.curved, w.held.n_curved, v)
+    return 1.0 + factor * dot(w.weights, w.weights, w.held.n_curved)
+
+
+@kernel
+def add_rank_one(w: State, factor: float, v: Vector, kept: float) -> None:
+    """Γ += factor·vvᵀ, straight after `kept = curvature_kept(w, factor, v)`.
+
+    CΓCᵀ becomes I + factor·uuᵀ, and C is multiplied by the inverse square root of that.
+    """
+    add_outer(w.gamma.matrix, w.n, factor, v, v)
+    if kept > SINGULAR:
+        root = sqrt(kept)
+        fill(w.work, 0.0, w.width)
+        add_combination(w.work, 1.0, w.weights, w.held.curved, w.held.n_curved)
+        add_outer(w.held.curved, w.held.n_curved, -factor / (kept + root), w.weights, w.work)
+    elif w.held.n_curved:
+        concentrate(w, w.held.curved, w.held.n_curved, w.weights)
+        w.held.n_curved -= 1
+        add_flat(w, w.held.curved[w.held.n_curved])

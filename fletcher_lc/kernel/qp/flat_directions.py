@@ -1,0 +1,80 @@
+"""The QP's moves along directions whose curvature is not known to be positive."""
+
+from math import inf
+
+from ..._compiler.jit import kernel
+from ..dense import add, assign, dot, largest, largest_product, products
+from ..state import State
+from .directions import concentrate, conjugate, promote, times_gamma
+from .moves import move
+
+NOISE = 1e-13  # slopes and multipliers below this share of their terms count as zero
+
+
+@kernel
+def slope_noise(w: State) -> float:
+    return NOISE * max(
+        largest_product(w.g, w.held.free, w.width), largest_product(w.qp.bend, w.held.free, w.width)
+    )
+
+
+@kernel
+def _descend(w: State, curvature: float, level: bool) -> int:
+    """Go downhill along `direction` or its opposite, to the minimum or the blocking constraint."""
+    slope = dot(w.qp.direction, w.qp.slope, w.width)
+    if slope > 0.0:
+        assign(w.qp.direction, -1.0, w.qp.direction, w.width)
+    if curvature < 0.0:
+        w.qp.nonconvex = 1
+    return move(w, abs(slope) / curvature if curvature > 0.0 else inf, level, inf)[0]
+
+
+@kernel
+def follow_slope(w: State, linear: bool) -> tuple[bool, bool]:
+    """Follow the steepest flat direction.
+
+    Returns whether there is one, and whether δ still minimises over the curved directions.
+    """
+    products(w.weights, w.held.flat, w.held.n_flat, w.qp.slope)
+    if abs(concentrate(w, w.held.flat, w.held.n_flat, w.weights)) <= slope_noise(w):
+        return False, True
+    last, curvature = w.held.n_flat - 1, 0.0
+    if linear:
+        assign(w.qp.direction, 1.0, w.held.flat[last], w.width)
+    else:
+        curvature = conjugate(w, last, False)
+    if curvature > 0.0:
+        promote(w, last, curvature)
+    return True, _descend(w, curvature, False) < 0 or curvature <= 0.0
+
+
+@kernel
+def _mix_with_partner(w: State) -> float:
+    """If dᵀΓd = 0 and eᵀΓd ≠ 0 for a flat e, make d a concave d + t·e. Returns dᵀΓd."""
+    terms = 0.0
+    for i in range(w.n):
+        terms += abs(w.qp.direction[i]) * largest(w.gamma.matrix[i], w.width)
+    for partner in range(w.held.n_flat):
+        coupling = dot(w.held.flat[partner], w.qp.direction_bend, w.width)
+        if abs(coupling) > 1e-6 * terms:
+            times_gamma(w, w.work, w.held.flat[partner])
+            share = -coupling / max(abs(coupling), dot(w.work, w.held.flat[partner], w.width))
+            add(w.qp.direction, share, w.held.flat[partner], w.width)
+            add(w.qp.direction_bend, share, w.work, w.width)
+            return min(0.0, dot(w.qp.direction, w.qp.direction_bend, w.width))
+    return 0.0
+
+
+@kernel
+def follow_concavity(w: State) -> bool:
+    """All flat directions are level: follow one of negative curvature, if there is one."""
+    for index in range(w.held.n_flat - 1, -1, -1):
+        curvature = conjugate(w, index, True)
+        if curvature == 0.0 and w.gamma.concave:
+            curvature = _mix_with_partner(w)
+        if curvature < 0.0:
+            _descend(w, curvature, True)
+            return True
+        if curvature > 0.0:
+            promote(w, index, curvature)
+    return False

@@ -1,0 +1,163 @@
+"""A local minimum δ of the model gᵀδ + ½δᵀΓδ over the constraints and the box, for any symmetric Γ.
+
+A primal active-set method with inertia control. It minimises over the curved directions by Newton
+steps, follows a flat direction until a constraint blocks it, and releases a constraint whose
+multiplier has the wrong sign. With Γ ignored it is the simplex method, for the LP.
+"""
+
+from math import inf
+
+from ..._compiler.jit import kernel
+from ..._compiler.lanes import LANES, if_above, larger, load, magnitude, smaller, splat, store
+from ..dense import (
+    absolute_dot,
+    add_combination,
+    assign,
+    assign_sum,
+    dot,
+    fill,
+    index_of_highest,
+    largest,
+    products,
+)
+from ..state import State
+from .directions import promote_all, times_gamma
+from .flat_directions import NOISE, follow_concavity, follow_slope, slope_noise
+from .moves import PATIENCE, move
+from .working_set import rebuild, release, split
+
+# The default update may stop on the box after this share of a Newton step, which has gained 19% or
+# more of all that its face offers. Going on along the box would cost many pivots for little.
+ENOUGH = 0.1
+
+
+@kernel
+def set_box(w: State, radius: float) -> None:
+    """Start from δ = 0 within the constraints and |δᵢ| ≤ radius·sizeᵢ."""
+    share = 0.9 if w.region.wary else 1.0
+    for k in range(0, w.total, LANES):
+        reach = radius * load(w.region.size, k) if k < w.width else splat(inf)
+        store(
+            w.qp.step_lower,
+            k,
+            larger(share * (load(w.limits.lower, k) - load(w.x, k)), 0.0 - reach),
+        )
+        store(w.qp.step_upper, k, smaller(share * (load(w.limits.upper, k) - load(w.x, k)), reach))
+        store(w.qp.step, k, splat(0.0))
+    fill(w.qp.bend, 0.0, w.width)
+
+
+@kernel
+def model_decrease(w: State) -> float:
+    return -dot(w.g, w.qp.step, w.width) - 0.5 * dot(w.qp.bend, w.qp.step, w.width)
+
+
+@kernel
+def _update_slope(w: State) -> None:
+    times_gamma(w, w.qp.bend, w.qp.step)
+    assign_sum(w.qp.slope, w.g, 1.0, w.qp.bend, w.width)
+
+
+@kernel
+def _newton_steps(w: State) -> bool:
+    """Go along p = -CᵀC·slope, holding what blocks it. True once at the minimum over C.
+
+    A held constraint takes one row c from C, and the Newton step on the rest is what remains of p
+    less a multiple of c. So a run of blocked steps needs no product with Γ.
+    """
+    p = w.qp.direction
+    products(w.weights, w.held.curved, w.held.n_curved, w.qp.slope)
+    curvature = first_curvature = dot(w.weights, w.weights, w.held.n_curved)  # pᵀΓp
+    if not curvature > 0.0:
+        return True
+    fill(p, 0.0, w.width)
+    add_combination(p, -1.0, w.weights, w.held.curved, w.held.n_curved)
+    while True:
+        count = w.held.n_curved
+        blocking, length = move(w, 1.0, False, inf if w.gamma.concave else ENOUGH)
+        if blocking < 0 or w.held.n_flat or w.held.n_curved != count - 1 or count == 1:
+            break
+        removed = w.held.curved[w.held.n_curved]
+        if blocking < w.width:
+            share = p[blocking] / removed[blocking]
+        else:
+            share = p[blocking] / dot(removed, w.limits.rows[blocking - w.width], w.width)
+        curvature = (1.0 - length) * (1.0 - length) * (curvature - share * share)
+        if not curvature > 1e-6 * first_curvature:
+            break  # too much has cancelled: start afresh
+        assign_sum(p, p, -share, removed, w.width)
+        assign(p, 1.0 - length, p, w.width)
+        if blocking < w.width:
+            p[blocking] = 0.0
+    _update_slope(w)
+    if blocking < 0 and w.held.pivots:  # the slope along p should be gone
+        noise = 1e-10 * absolute_dot(w.g, p, w.width)
+        w.held.stale |= abs(dot(w.qp.slope, p, w.width)) > 1e-3 * curvature + noise
+    return blocking < 0
+
+
+@kernel
+def _wrongly_held(w: State) -> int:
+    """The held inequality whose multiplier is most wrong in sign, or -1."""
+    split(w, w.qp.slope)
+    noise, zero = 0.0, splat(0.0)
+    if w.held.n_active:
+        noise = max(slope_noise(w), NOISE * largest(w.held.row_weights, w.held.n_active))
+    for i in range(0, w.width, LANES):
+        wrong = (load(w.held.side, i) - load(w.qp.marked, i)) * load(w.held.remainder, i)
+        wrong = if_above(wrong, noise + NOISE * magnitude(load(w.g, i)), wrong, zero)
+        store(
+            w.qp.scores, i, if_above(load(w.limits.upper, i), load(w.limits.lower, i), wrong, zero)
+        )
+    chosen = index_of_highest(w.qp.scores, w.width)
+    worst = noise if chosen < 0 else w.qp.scores[chosen]
+    for j in range(w.held.n_active):
+        k = w.held.active_rows[j]
+        wrong_row = w.held.side[k] * w.held.row_weights[j]
+        if wrong_row > worst and w.limits.lower[k] < w.limits.upper[k] and not w.qp.marked[k]:
+            chosen, worst = k, wrong_row
+    return chosen
+
+
+@kernel
+def minimise_model(w: State, linear: bool) -> None:
+    """Descend from the δ in `step`, with Γδ in `bend`.
+
+    With `linear`, Γ counts as zero and all directions must be flat.
+    """
+    fill(w.qp.marked, 0.0, w.total)
+    w.qp.nonconvex, w.qp.truncated, w.qp.standstill, w.qp.released = 0, 0, 0, -1
+    assign_sum(w.qp.slope, w.g, 1.0, w.qp.bend, w.width)
+    fresh, stationary, setbacks, best = True, False, 0, -inf
+    for _ in range(100 + 20 * w.total):
+        if w.held.stale:
+            rebuild(w)
+            fresh, stationary = True, False
+        if fresh and not linear:
+            promote_all(w)
+        fresh = False
+
+        if w.held.n_curved and not stationary:
+            stationary = _newton_steps(w)
+            if w.qp.truncated:
+                return
+            continue
+        if w.held.n_flat:
+            moved, stationary = follow_slope(w, linear)
+            if moved or (not linear and follow_concavity(w)):
+                if not linear:
+                    _update_slope(w)
+                continue
+
+        k = _wrongly_held(w)
+        if k < 0:
+            return
+        decrease = model_decrease(w)  # only rounding can keep it from rising after a move
+        setbacks += w.qp.standstill == 0 and decrease <= best
+        if setbacks > PATIENCE + w.n:
+            return
+        stationary, best = True, max(best, decrease)
+        if w.qp.released >= 0:
+            w.qp.marked[w.qp.released] = 0.0
+        w.qp.released, w.qp.marked[k] = k, w.held.side[k]
+        release(w, k)

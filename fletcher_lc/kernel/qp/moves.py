@@ -1,0 +1,128 @@
+"""Moving δ along a direction until a constraint blocks it, with the one rule against cycling.
+
+At a degenerate point many constraints block at once. After a few such pivots each gets a random
+virtual slack, as if the limits were moved by infinitesimals (Wolfe's device). A virtual step then
+lowers the virtual objective at every pivot, so no working set recurs.
+"""
+
+from math import inf
+
+from ..._compiler.jit import kernel
+from ..._compiler.lanes import LANES, highest, if_above, larger, load, magnitude, splat, store
+from ..dense import add, assign, index_of_highest, largest
+from ..feasibility.rows import apply_rows
+from ..state import State
+from .working_set import hold
+
+PATIENCE = 4  # pivots in a row without progress before the virtual slacks start
+PARALLEL = 1e-11  # a rate below this share of the direction's size is rounding error
+
+
+@kernel
+def _room(w: State, k: int) -> float:
+    return (
+        w.qp.step_upper[k] - w.qp.step[k]
+        if w.qp.direction[k] > 0.0
+        else w.qp.step[k] - w.qp.step_lower[k]
+    )
+
+
+@kernel
+def _first_blocking(w: State, reach: float, noise: float, give: float) -> tuple[int, float]:
+    """The constraint that stops a move of at most `reach`, or -1, and the length of the move.
+
+    Harris's two passes: among those met within `give` of the first, take the one met most squarely.
+    """
+    rates, zero, nearness = w.qp.direction, splat(0.0), splat(0.0)
+    for k in range(0, w.total, LANES):
+        rate, step = load(rates, k), load(w.qp.step, k)
+        room = if_above(
+            rate, zero, load(w.qp.step_upper, k) - step, step - load(w.qp.step_lower, k)
+        )
+        room, rate = larger(room, zero), magnitude(rate)
+        store(w.qp.scores, k, room)
+        nearness = larger(if_above(rate, splat(noise), rate / (room + give), zero), nearness)
+    if not highest(nearness) * reach > 1.0:
+        return -1, reach
+    length = (1.0 + 1e-15) / highest(nearness)
+    for k in range(0, w.total, LANES):
+        rate = magnitude(load(rates, k))
+        store(w.qp.scores, k, if_above(load(w.qp.scores, k), length * rate, zero, rate))
+    blocking = index_of_highest(w.qp.scores, w.total)
+    return blocking, max(0.0, _room(w, blocking)) / abs(rates[blocking])
+
+
+@kernel
+def _draw_virtual_slacks(w: State) -> None:
+    seed = 1
+    for k in range(w.total):
+        seed = seed * 48271 % 2147483647
+        w.qp.virtual_slack[k] = 0.0 if w.held.side[k] else 1.0 + seed / 2147483647
+
+
+@kernel
+def _first_blocking_virtually(w: State, blocking: int, noise: float, give: float) -> int:
+    """Choose among the constraints that block at once, and take the virtual step."""
+    rates, length = w.qp.direction, w.qp.virtual_slack[blocking] / abs(w.qp.direction[blocking])
+    for k in range(w.total):
+        rate = abs(rates[k])
+        if _room(w, k) <= give and rate > 100.0 * noise and w.qp.virtual_slack[k] < length * rate:
+            blocking, length = k, w.qp.virtual_slack[k] / rate
+    for k in range(w.total):
+        inward = -abs(rates[k]) if _room(w, k) <= give else abs(rates[k])
+        w.qp.virtual_slack[k] = max(0.0, w.qp.virtual_slack[k] + length * inward)
+    return blocking
+
+
+@kernel
+def _keeps_working_set(w: State, noise: float) -> bool:
+    """Compute the rows' rates along the direction. False if it has drifted off the held rows."""
+    apply_rows(w, w.qp.direction)
+    drift = 0.0
+    for k in range(w.width, w.total, LANES):
+        rate, held = load(w.qp.direction, k), magnitude(load(w.held.side, k))
+        drift = max(drift, highest(held * magnitude(rate)))
+        store(w.qp.direction, k, rate - held * rate)
+    return drift <= noise
+
+
+@kernel
+def move(w: State, reach: float, either_way: bool, enough: float) -> tuple[int, float]:
+    """Add up to `reach` times the direction to δ, and hold the constraint that blocks it.
+
+    Returns that constraint, or -1, and the multiple added. If the factors turn out to be stale,
+    nothing is added. A move of `enough` or more that ends on the box sets `truncated` instead.
+    """
+    extent = largest(w.qp.direction, w.width)
+    noise, give = (
+        PARALLEL * extent,
+        1e-13 * max(largest(w.qp.step, w.width), min(1.0, w.region.radius)),
+    )
+    if not _keeps_working_set(w, noise) and w.held.pivots > 1:
+        w.held.stale = 1
+        return -1, 0.0
+    blocking, length = _first_blocking(w, reach, noise, give)
+    if either_way and length * extent <= give:
+        assign(w.qp.direction, -1.0, w.qp.direction, w.total)
+        blocking, length = _first_blocking(w, reach, noise, give)
+    if length * extent > give:
+        w.qp.standstill = 0
+    elif blocking >= 0:
+        w.qp.standstill += 1
+        if w.qp.standstill == PATIENCE:
+            _draw_virtual_slacks(w)
+        if w.qp.standstill >= PATIENCE:
+            blocking, length = _first_blocking_virtually(w, blocking, noise, give), 0.0
+    add(w.qp.step, length, w.qp.direction, w.total)
+
+    # A constraint that blocks its own release had a multiplier of rounding error: it stays marked.
+    side = 0.0 if blocking < 0 else 1.0 if w.qp.direction[blocking] > 0.0 else -1.0
+    if w.qp.released >= 0 and (blocking != w.qp.released or side != w.qp.marked[blocking]):
+        w.qp.marked[w.qp.released] = 0.0
+    w.qp.released = -1
+    if 0 <= blocking < w.width and length >= enough:
+        limit = w.qp.step_upper[blocking] if side > 0.0 else -w.qp.step_lower[blocking]
+        w.qp.truncated = limit == w.region.radius * w.region.size[blocking]
+    if blocking >= 0 and not w.qp.truncated and not hold(w, blocking, side):
+        w.qp.step_lower[blocking], w.qp.step_upper[blocking] = -inf, inf  # implied by those held
+    return blocking, length

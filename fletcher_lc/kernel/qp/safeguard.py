@@ -1,0 +1,73 @@
+"""The LP safeguard: a local minimum of an indefinite model must still be a good enough step.
+
+Let d solve the LP min gᵀd over the QP's region, with L = -gᵀd. The step δ has to do as well as the
+best point of the model on the segment from 0 to d; if it does not, the QP restarts there. That
+secures a decrease of order min(L, L²/|Γ|), on which global convergence rests.
+"""
+
+from ..._compiler.jit import kernel
+from ..._compiler.lanes import LANES, larger, load, store
+from ..._compiler.views import Vector
+from ..dense import absolute_dot, assign, dot, fill
+from ..state import State
+from .directions import times_gamma
+from .minimise import minimise_model, model_decrease
+from .working_set import rebuild
+
+
+@kernel
+def _decrease_is_proved(w: State) -> bool:
+    """Whether δ secures that decrease by the QP's own multipliers, as it does for any convex model.
+
+    By duality L ≤ -(g + Γδ)ᵀδ + Σ|Γδ|ᵢbᵢ, where b is the half-width of the box.
+    """
+    reach, curvature = w.work, 0.0
+    for i in range(0, w.width, LANES):
+        store(reach, i, larger(load(w.qp.step_upper, i), 0.0 - load(w.qp.step_lower, i)))
+    for i in range(w.n):
+        curvature += abs(w.gamma.matrix[i][i]) * reach[i] * reach[i]
+    bound = absolute_dot(w.qp.bend, reach, w.width) - dot(w.qp.slope, w.qp.step, w.width)
+    decrease = model_decrease(w)
+    return decrease >= 0.1 * bound or decrease * w.n * curvature >= 0.1 * bound * bound
+
+
+@kernel
+def _take_step(w: State, factor: float, step: Vector) -> None:
+    assign(w.qp.step, factor, step, w.total)
+    times_gamma(w, w.qp.bend, w.qp.step)
+
+
+@kernel
+def safeguard(w: State) -> None:
+    if w.qp.truncated or (not w.qp.nonconvex and _decrease_is_proved(w)):
+        return
+    decrease = model_decrease(w)
+    assign(w.qp.saved_step, 1.0, w.qp.step, w.total)
+    assign(w.held.saved_side, 1.0, w.held.side, w.total)
+
+    rebuild(w)
+    fill(w.qp.bend, 0.0, w.width)
+    minimise_model(w, True)
+    times_gamma(w, w.qp.bend, w.qp.step)
+    fall, curvature = -dot(w.g, w.qp.step, w.width), dot(w.qp.bend, w.qp.step, w.width)
+    share = fall / curvature if curvature > fall > 0.0 else 1.0
+
+    restart = fall > 0.0 and share * (fall - 0.5 * share * curvature) > decrease + 1e-9 * abs(
+        decrease
+    )
+    if restart:
+        _take_step(w, share, w.qp.step)
+        for k in range(w.total):
+            limit = w.qp.step_lower[k] if w.held.side[k] < 0 else w.qp.step_upper[k]
+            if (
+                share < 1.0
+                and w.held.side[k] * limit > 1e-13 * w.region.radius
+                and w.limits.lower[k] < w.limits.upper[k]
+            ):
+                w.held.side[k] = 0
+    else:
+        _take_step(w, 1.0, w.qp.saved_step)
+        assign(w.held.side, 1.0, w.held.saved_side, w.total)
+    rebuild(w)
+    if restart:
+        minimise_model(w, False)

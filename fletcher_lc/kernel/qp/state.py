@@ -1,0 +1,46 @@
+"""The fields that this part owns."""
+
+from typing import Annotated
+
+from ..._compiler.views import Indices, Matrix, Vector
+
+
+class WorkingSet:
+    """`w.held`. The constraints that are held at a limit, and their factors."""
+
+    side: Annotated[Vector, "total"]  # -1 held at the lower limit, +1 at the upper, else 0
+    free: Annotated[Vector, "width"]  # 1 for a variable that no bound holds, else 0
+    n_active: int
+    active_rows: Annotated[Indices, "max_active"]
+    normals: Annotated[Matrix, "max_active", "width"]
+    duals: Annotated[Matrix, "max_active", "width"]
+    n_curved: int
+    curved: Annotated[Matrix, "order", "order"]
+    n_flat: int
+    flat: Annotated[Matrix, "order", "order"]
+    pivots: int  # changes to the factors since they were built
+    stale: int  # the factors have lost accuracy
+    coefficients: Annotated[Vector, "total"]  # of a vector in terms of the working set
+    remainder: Annotated[Vector, "width"]  # what the working set leaves of that vector
+    row_weights: Annotated[Vector, "max_active"]
+    saved_side: Annotated[Vector, "total"]
+
+
+class Programme:
+    """`w.qp`. The minimisation of the model."""
+
+    step: Annotated[Vector, "total"]  # δ
+    bend: Annotated[Vector, "width"]  # Γδ
+    slope: Annotated[Vector, "width"]  # g + Γδ
+    step_lower: Annotated[Vector, "total"]
+    step_upper: Annotated[Vector, "total"]
+    direction: Annotated[Vector, "total"]
+    direction_bend: Annotated[Vector, "width"]
+    virtual_slack: Annotated[Vector, "total"]
+    marked: Annotated[Vector, "total"]
+    scores: Annotated[Vector, "total"]  # of the candidates for a pivot
+    released: int  # the constraint released since the last move, or -1
+    standstill: int  # pivots in a row that left δ where it was
+    truncated: int  # δ stops where a Newton step met the box
+    nonconvex: int  # the QP followed negative curvature
+    saved_step: Annotated[Vector, "total"]

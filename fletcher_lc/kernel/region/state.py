@@ -1,0 +1,18 @@
+"""The fields that this part owns."""
+
+from typing import Annotated
+
+from ..._compiler.views import Vector
+
+
+class Region:
+    """`w.region`. The units, and the box |δᵢ| ≤ radius·sizeᵢ."""
+
+    scale: Annotated[Vector, "total"]  # the user's units per unit of each constraint
+    new_scale: Annotated[Vector, "width"]
+    first_size: float
+    radius: float
+    size: Annotated[Vector, "width"]  # the box is |δᵢ| ≤ radius·sizeᵢ
+    typical: Annotated[Vector, "width"]  # the least that size can be
+    singular: int  # f has proved singular on some constraint
+    wary: int  # trials still to keep off new constraints for that reason

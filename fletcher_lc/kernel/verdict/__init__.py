@@ -1,0 +1,1 @@
+"""How a solve may end, and what to try before giving up."""
