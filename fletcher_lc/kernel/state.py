@@ -59,6 +59,8 @@ class State:
     n_squared: int
     entries: int  # m·n
     memory: int  # the pairs that a limited-memory Γ keeps, or 0 for the dense form
+    noise: float  # in f, as the user states it; 0 leaves it to be measured
+    noise_level: float  # as stated or measured in the last solve; 0 if only rounding error showed
 
     # ---- Settings and findings of the Python drivers alone.
     report: int  # return ITERATE at each new iterate
