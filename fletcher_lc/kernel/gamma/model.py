@@ -1,12 +1,18 @@
-"""Setting Γ outright: a first guess, the user's matrix, or an exact Hessian."""
+"""Γ as a whole: a first guess, a given matrix, a change of units, and reading it."""
 
 from ..._compiler.jit import kernel
 from ..._compiler.views import Vector
 from .. import codes
-from ..dense import dot, largest
+from ..dense import assign, dot, largest, multiply
 from ..qp.directions import scale_gamma, set_identity
 from ..qp.working_set import rebuild, split
 from ..state import State
+
+
+@kernel
+def reset_gamma(w: State) -> None:
+    """Begin a solve, warm or cold. Γ itself stays, but not the record of recent updates."""
+    w.gamma.undershoots = 0
 
 
 @kernel
@@ -54,3 +60,28 @@ def load_gamma(w: State, matrix: Vector) -> None:
             )
     w.gamma.guessed, w.gamma.concave = 0, 1
     rebuild(w)
+
+
+@kernel
+def rescale_gamma(w: State, ratio: Vector) -> None:
+    """Each variable's unit grows by its `ratio`. The factors must be rebuilt afterwards."""
+    for i in range(w.n):
+        multiply(w.gamma.matrix[i], w.gamma.matrix[i], ratio, w.width)
+        assign(w.gamma.matrix[i], ratio[i], w.gamma.matrix[i], w.width)
+
+
+@kernel
+def gamma_diagonal(w: State, i: int) -> float:
+    return w.gamma.matrix[i][i]
+
+
+@kernel
+def export_gamma(w: State) -> None:
+    """Put Γ in `square`, in the user's units."""
+    n = w.n
+    for i in range(n):
+        for j in range(n):
+            entry = 0.5 * (w.gamma.matrix[i][j] + w.gamma.matrix[j][i])
+            w.square[i * n + j] = (
+                entry / (w.region.scale[i] * w.region.scale[j]) if entry != 0.0 else 0.0
+            )

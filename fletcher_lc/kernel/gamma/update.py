@@ -9,6 +9,7 @@ from .. import codes
 from ..dense import absolute_dot, assign, assign_sum, dot
 from ..qp.directions import add_rank_one, curvature_kept
 from ..state import State
+from .model import calibrate_gamma
 
 LEAST_KEPT = 0.01  # the share of a curvature that a definite update must keep
 
@@ -111,3 +112,16 @@ def update_gamma(w: State) -> None:
         _hybrid(w, error)
     elif not _bfgs(w, error):
         _sr1(w, error, -inf)
+
+
+@kernel
+def learn_curvature(w: State, accepted: bool, noise: float) -> None:
+    """Update Γ from a trial: δ in `step`, Γδ in `bend`, and `change`, `curvature` and `cubic`.
+
+    `noise` is that in f. Destroys `change`.
+    """
+    if w.update == codes.HYBRID:
+        refine_change(w, accepted, noise)
+    if w.gamma.guessed:
+        calibrate_gamma(w)
+    update_gamma(w)

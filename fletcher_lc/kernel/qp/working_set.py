@@ -29,6 +29,12 @@ def clear(w: State) -> None:
 
 
 @kernel
+def distrust_factors(w: State) -> None:
+    """Have the factors rebuilt before their next use."""
+    w.held.stale = 1
+
+
+@kernel
 def _span_free_variables(w: State) -> None:
     for i in range(w.n):
         if w.held.side[i] == 0:
