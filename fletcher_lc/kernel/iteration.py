@@ -19,8 +19,8 @@ from .exchange.evaluation import (
 from .exchange.inputs import all_finite
 from .exchange.results import export_iterate, finish, finish_without_value
 from .feasibility.trial import make_trial
-from .gamma.model import calibrate_gamma, guess_gamma, load_gamma
-from .gamma.update import refine_change, update_gamma
+from .gamma.model import guess_gamma, load_gamma
+from .gamma.update import learn_curvature
 from .qp.minimise import minimise_model, model_decrease, set_box
 from .qp.safeguard import safeguard
 from .qp.working_set import release_inactive
@@ -139,11 +139,7 @@ def _learn(w: State, decrease: float, noise: float) -> None:
     hit_a_wall = -decrease > 10.0 * w.predicted and not parabolic  # y says nothing about x
     if w.exact_hessian or w.quadratic or hit_a_wall:
         return
-    if w.update == codes.HYBRID:
-        refine_change(w, accepted, noise)
-    if w.gamma.guessed:
-        calibrate_gamma(w)
-    update_gamma(w)
+    learn_curvature(w, accepted, noise)
 
 
 @kernel

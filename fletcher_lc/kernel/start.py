@@ -6,6 +6,7 @@ from .._compiler.jit import kernel
 from .dense import fill
 from .feasibility.phase1 import hold_equalities, project
 from .feasibility.rows import apply_rows, scale_limits, user_index
+from .gamma.model import reset_gamma
 from .qp.working_set import clear, hold, release_inactive
 from .region.scaling import choose_scale
 from .state import State
@@ -30,8 +31,9 @@ def first_point(w: State) -> int:
     w.nfev = w.njev = w.nit = 0
     w.verdict.trust = w.verdict.hearings = w.verdict.retries = w.region.singular = w.region.wary = (
         w.verdict.idle
-    ) = w.gamma.undershoots = 0
+    ) = w.nit = 0
     w.slopes.central = w.slopes.sampling = w.verdict.probing = 0
+    reset_gamma(w)
     w.best_f = w.f = w.verdict.last_predicted = inf
     for v in (w.g, w.verdict.sensitivity, w.slopes.gradient_noise):
         fill(v, 0.0, w.width)

@@ -61,6 +61,12 @@ class State:
     memory: int  # the pairs that a limited-memory Γ keeps, or 0 for the dense form
     noise: float  # in f, as the user states it; 0 leaves it to be measured
     noise_level: float  # as stated or measured in the last solve; 0 if only rounding error showed
+    automatic: int  # the form was left to the solver, so the dense one may take over
+    successor: int  # the address of the dense workspace that has taken over, or 0
+    new_rows: int  # `user_rows` has changed since the last solve
+    flags: int  # the processor's floating-point flags as the driver left them
+    lazy_gradient: int  # the driver gives no gradient where f exceeds `gradient_below`
+    gradient_below: float
 
     # ---- Settings and findings of the Python drivers alone.
     report: int  # return ITERATE at each new iterate

@@ -7,6 +7,7 @@ from ..._compiler.views import Vector
 from .. import codes
 from ..dense import fill, multiply
 from ..feasibility.rows import apply_rows, rounding_error, user_index
+from ..gamma.model import export_gamma as export_gamma
 from ..state import State
 from ..verdict.optimality import kkt_error
 
@@ -98,14 +99,3 @@ def finish_without_value(w: State, status: int) -> int:
         w.gradient[i] = nan
     _export_constraints(w, w.x)
     return codes.DONE
-
-
-@kernel
-def export_gamma(w: State) -> None:
-    n = w.n
-    for i in range(n):
-        for j in range(n):
-            entry = 0.5 * (w.gamma.matrix[i][j] + w.gamma.matrix[j][i])
-            w.square[i * n + j] = (
-                entry / (w.region.scale[i] * w.region.scale[j]) if entry != 0.0 else 0.0
-            )

@@ -10,8 +10,9 @@ from ..._compiler.exponents import exponent, power_of_two
 from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES, highest, larger, load, magnitude, splat, store
 from ..._compiler.views import tail
-from ..dense import assign, fill, largest, largest_product, multiply
+from ..dense import fill, largest, largest_product, multiply
 from ..feasibility.rows import absorb_violations, apply_rows, scale_limits, scale_rows
+from ..gamma.model import rescale_gamma
 from ..state import State
 
 ALIKE = 5  # binary orders of magnitude within which sizes count as equal
@@ -167,9 +168,7 @@ def rescale(w: State) -> None:
         multiply(v, v, ratio, w.width)
     for v in (w.x, w.region.size, w.region.typical):
         multiply(v, v, inverse, w.width)
-    for i in range(w.n):
-        multiply(w.gamma.matrix[i], w.gamma.matrix[i], ratio, w.width)
-        assign(w.gamma.matrix[i], ratio[i], w.gamma.matrix[i], w.width)
+    rescale_gamma(w, ratio)
     scale_rows(w)
     scale_limits(w)
     apply_rows(w, w.x)
