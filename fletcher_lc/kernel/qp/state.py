@@ -11,7 +11,7 @@ class WorkingSet:
     side: Annotated[Vector, "total"]  # -1 held at the lower limit, +1 at the upper, else 0
     free: Annotated[Vector, "width"]  # 1 for a variable that no bound holds, else 0
     n_active: int
-    active_rows: Annotated[Indices, "max_active"]
+    active_rows: Annotated[Indices, "m_padded"]
     normals: Annotated[Matrix, "max_active", "width"]
     duals: Annotated[Matrix, "max_active", "width"]
     n_curved: int
@@ -22,7 +22,7 @@ class WorkingSet:
     stale: int  # the factors have lost accuracy
     coefficients: Annotated[Vector, "total"]  # of a vector in terms of the working set
     remainder: Annotated[Vector, "width"]  # what the working set leaves of that vector
-    row_weights: Annotated[Vector, "max_active"]
+    row_weights: Annotated[Vector, "m_padded"]
     saved_side: Annotated[Vector, "total"]
 
 

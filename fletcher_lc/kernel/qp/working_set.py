@@ -35,6 +35,12 @@ def distrust_factors(w: State) -> None:
 
 
 @kernel
+def face_dimension(w: State) -> int:
+    """The number of independent directions that keep the working set."""
+    return w.held.n_curved + w.held.n_flat
+
+
+@kernel
 def _span_free_variables(w: State) -> None:
     for i in range(w.n):
         if w.held.side[i] == 0:
@@ -76,7 +82,7 @@ def split_normal(w: State, k: int) -> float:
         split(w, w.limits.rows[k - w.width])
     multiply(z, w.held.remainder, w.held.free, w.width)
     squares = dot(z, z, w.width)
-    if squares > 0.1 and w.held.n_curved + w.held.n_flat:
+    if squares > 0.1 and face_dimension(w):
         return squares
     refine_split(w)
     multiply(z, w.held.remainder, w.held.free, w.width)
@@ -84,11 +90,7 @@ def split_normal(w: State, k: int) -> float:
         dot(z, z, w.width),
         1.0 + dot(w.held.row_weights, w.held.row_weights, w.held.n_active),
     )
-    return (
-        squares
-        if squares > DEPENDENT * DEPENDENT * terms and w.held.n_curved + w.held.n_flat
-        else 0.0
-    )
+    return squares if squares > DEPENDENT * DEPENDENT * terms and face_dimension(w) else 0.0
 
 
 @kernel
