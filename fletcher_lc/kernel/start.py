@@ -3,12 +3,29 @@
 from math import inf
 
 from .._compiler.jit import kernel
+from . import codes
 from .dense import fill
-from .feasibility.phase1 import hold_equalities, project
-from .feasibility.rows import apply_rows, scale_limits, user_index
+from .exchange.results import export_proof
+from .feasibility.phase1 import hold_equalities
+from .feasibility.repair import make_feasible
+from .feasibility.rows import (
+    adopt_limits,
+    apply_rows,
+    scale_limits,
+    scale_rows,
+    survey_rows,
+    to_users_point,
+    user_index,
+)
 from .gamma.model import reset_gamma
-from .qp.working_set import clear, hold, release_inactive
-from .region.scaling import choose_scale
+from .qp.working_set import clear, hold, rebuild, release, release_inactive, slack
+from .region.scaling import (
+    choose_scale,
+    rescale,
+    scale_suits_start_alone,
+    take_given_sizes,
+    take_users_sizes,
+)
 from .state import State
 
 
@@ -17,39 +34,112 @@ def _hold_guess(w: State) -> None:
     for k in range(w.total):
         index = user_index(w, k)
         if index >= 0 and w.active[index] and not w.held.side[k]:
-            hold(w, k, float(w.active[index]))
+            side = float(w.active[index])
+            if abs(w.limits.lower[k] if side < 0.0 else w.limits.upper[k]) < inf:
+                hold(w, k, side)
 
 
 @kernel
-def first_point(w: State) -> int:
-    """Set x to a feasible point near `point`, and return phase 1's status.
+def _release_unlimited(w: State) -> None:
+    """Keep the working set wherever x is, but for bounds that x has left and limits now absent."""
+    for k in range(w.total):
+        if w.held.side[k] and not slack(w, w.x, k) <= (0.0 if k < w.width else 1e300):
+            release(w, k)
 
-    A cold start owes nothing to earlier solves. A warm one keeps the scale, Γ, and as much of the
-    working set as the start has reached.
-    """
+
+@kernel
+def _scale_start(w: State) -> None:
+    for i in range(w.n):
+        w.x[i] = w.point[i] / w.region.scale[i]
+
+
+@kernel
+def _nearest_point(w: State, guess: bool) -> int:
+    """Phase 1 from `point`. If it had to move limits by a hair, it runs again on those."""
+    status = codes.SUCCESS
+    for _ in range(2):
+        shifted = w.limits.shifted
+        clear(w)
+        hold_equalities(w)
+        if guess:
+            _hold_guess(w)
+        _scale_start(w)
+        status = make_feasible(w, w.x)
+        if status != codes.SUCCESS or w.limits.shifted == shifted:
+            break
+    return status
+
+
+@kernel
+def confirm_failure(w: State, status: int) -> int:
+    """Phase 1 has failed from `point`. Without a proof, try the user's units, then the columns'."""
+    for attempt in range(3):
+        if status == codes.INFEASIBLE and export_proof(w, False):
+            return status
+        if attempt == 2:
+            break
+        take_users_sizes(w, attempt == 1)
+        adopt_limits(w)
+        rescale(w)
+        status = _nearest_point(w, False)
+        if status == codes.SUCCESS:
+            if w.has_scale:
+                take_given_sizes(w)
+                rescale(w)
+                rebuild(w)
+            return status
+    if status == codes.INFEASIBLE and export_proof(w, True):
+        return status
+    return codes.ILL_CONDITIONED
+
+
+@kernel
+def _reset(w: State) -> None:
     w.ticket += 1
     w.nfev = w.njev = w.nit = 0
-    w.verdict.trust = w.verdict.hearings = w.verdict.retries = w.region.singular = w.region.wary = (
-        w.verdict.idle
-    ) = w.nit = 0
+    w.verdict.trust = w.verdict.hearings = w.verdict.retries = w.verdict.idle = 0
+    w.region.singular = w.region.wary = 0
     w.slopes.central = w.slopes.sampling = w.verdict.probing = 0
     reset_gamma(w)
     w.best_f = w.f = w.verdict.last_predicted = inf
     for v in (w.g, w.verdict.sensitivity, w.slopes.gradient_noise):
         fill(v, 0.0, w.width)
-    fill(w.limits.shift, 0.0, w.total)
+
+
+@kernel
+def find_first_point(w: State, euclidean: bool) -> int:
+    """Set x to a feasible point near `point`. Returns SUCCESS, or a checked reason why not.
+
+    A cold start owes nothing to earlier solves. A warm one keeps the scale, Γ, and as much of the
+    working set as the start has reached.
+    """
+    _reset(w)
+    new_rows = survey_rows(w)
+    adopt_limits(w)
     if w.warm:
+        if new_rows:
+            scale_rows(w)
+            rebuild(w)
         scale_limits(w)
+        _scale_start(w)
+        apply_rows(w, w.x)
+        if not new_rows:  # rows that have moved are tried at their limits, wherever x is
+            release_inactive(w, w.x)
+        else:
+            _release_unlimited(w)
+        status = make_feasible(w, w.x)
     else:
         w.can_warm = 0
-        choose_scale(w)
-        clear(w)
-        hold_equalities(w)
-        if w.has_guess:
-            _hold_guess(w)
-    for i in range(w.n):
-        w.x[i] = w.point[i] / w.region.scale[i]
-    if w.warm:
-        apply_rows(w, w.x)
-        release_inactive(w, w.x)
-    return project(w, w.x)
+        choose_scale(w, new_rows, euclidean)
+        status = _nearest_point(w, w.has_guess != 0)
+        if status == codes.SUCCESS and not euclidean and scale_suits_start_alone(w):
+            to_users_point(w, w.x)
+            adopt_limits(w)
+            choose_scale(w, False, False)
+            status = _nearest_point(w, False)
+    return status if status == codes.SUCCESS else confirm_failure(w, status)
+
+
+@kernel
+def first_point(w: State) -> int:
+    return find_first_point(w, False)

@@ -5,6 +5,7 @@ from math import inf, isfinite, isnan, nan
 from ..._compiler.jit import kernel
 from .. import codes
 from ..dense import assign, fill, is_finite, largest, multiply
+from ..feasibility.rows import to_users_point
 from ..region.step_control import noise_in_f
 from ..slopes.differences import begin_differences, place_sample, prepare_stencil, take_sample
 from ..state import State
@@ -18,7 +19,7 @@ def request(w: State) -> int:
         return finish(w, codes.MAX_EVALUATIONS)
     if w.slopes.sampling:
         place_sample(w)
-    multiply(w.point, w.slopes.sample if w.slopes.sampling else w.trial, w.region.scale, w.width)
+    to_users_point(w, w.slopes.sample if w.slopes.sampling else w.trial)
     fill(w.gradient, 0.0, w.width)
     return codes.EVALUATE
 
@@ -46,7 +47,7 @@ def request_central_differences(w: State) -> int:
 @kernel
 def request_hessian(w: State) -> int:
     w.stage = codes.HESSIAN
-    multiply(w.point, w.x, w.region.scale, w.width)
+    to_users_point(w, w.x)
     for i in range(w.n_squared):
         w.square[i] = 0.0
     return codes.EVALUATE_HESSIAN

@@ -5,43 +5,47 @@ from math import inf, nan
 from ..._compiler.jit import kernel
 from ..._compiler.views import Vector
 from .. import codes
-from ..dense import fill, multiply
-from ..feasibility.rows import apply_rows, rounding_error, user_index
+from ..dense import fill
+from ..feasibility.bounds import unfold_results
+from ..feasibility.rows import apply_rows, rounding_error, to_users_point, user_index
 from ..gamma.model import export_gamma as export_gamma
 from ..state import State
+from ..verdict.checks import is_proof
 from ..verdict.optimality import kkt_error
 
 
 @kernel
-def _export_constraints(w: State, x: Vector) -> None:
-    """The multipliers in `coefficients`, the rows' values at x, and which limits x is on."""
-    near = 100.0 * rounding_error(w, x)
-    for k in range(w.total):
-        index = user_index(w, k)
-        if index >= 0:
-            multiplier, reach = (
-                w.held.coefficients[k],
-                near if k >= w.width or w.held.side[k] else 0.0,
-            )
-            at_lower, at_upper = (
-                x[k] - w.limits.lower[k] <= reach,
-                w.limits.upper[k] - x[k] <= reach,
-            )
-            w.multipliers[index] = multiplier / w.region.scale[k]
-            if (
-                w.status == codes.INFEASIBLE
-                or (at_lower and at_upper)
-                or w.limits.lower[k] == w.limits.upper[k]
-            ):
-                at_lower, at_upper = multiplier > 0.0, multiplier < 0.0
-                at_lower |= not at_upper and w.status != codes.INFEASIBLE
-            w.active[index] = -1 if at_lower else 1 if at_upper else 0
-            if k >= w.width:
-                value = x[k] * w.region.scale[k]
-                w.row_values[k - w.width] = value
-                w.row_residuals[k - w.width] = min(
-                    value - w.limits.user_lower[index], w.limits.user_upper[index] - value
-                )
+def _export_rows(w: State, x: Vector) -> None:
+    for j in range(w.m):
+        value = w.row_values[j] = x[w.width + j] * w.region.scale[w.width + j]
+        below, above = value - w.limits.user_lower[w.n + j], w.limits.user_upper[w.n + j] - value
+        w.row_residuals[j] = min(below, above)
+
+
+@kernel
+def _export_multipliers(w: State, x: Vector) -> None:
+    """The multipliers in `coefficients`, and which limits x is on."""
+    near, padding = 100.0 * rounding_error(w, x), w.width - w.n
+    for index in range(w.constraints):
+        k = index if index < w.n else index + padding
+        multiplier, lower, upper = w.held.coefficients[k], w.limits.lower[k], w.limits.upper[k]
+        reach = near if k >= w.width or w.held.side[k] else 0.0
+        at_lower, at_upper = x[k] - lower <= reach, upper - x[k] <= reach
+        if multiplier != 0.0 or (at_lower and at_upper) or lower == upper:
+            at_lower, at_upper = not multiplier < 0.0, multiplier < 0.0
+        w.multipliers[index] = multiplier / w.region.scale[k]
+        w.active[index] = -1 if at_lower else 1 if at_upper else 0
+
+
+@kernel
+def export_proof(w: State, but_for_residue: bool) -> bool:
+    """Export phase 1's multipliers of a conflict, and check them as a proof on the user's data."""
+    _export_multipliers(w, w.x)
+    for i in range(w.n):
+        w.active[i] *= w.multipliers[i] != 0.0
+    if w.limits.has_sole:
+        unfold_results(w)
+    return is_proof(w, but_for_residue)
 
 
 @kernel
@@ -59,12 +63,15 @@ def _mark_unknowns(w: State) -> None:
 def export_iterate(w: State) -> None:
     w.optimality = kkt_error(w)
     w.fun = w.f
-    multiply(w.point, w.x, w.region.scale, w.width)
+    to_users_point(w, w.x)
     for i in range(w.n):
         w.gradient[i] = w.g[i] / w.region.scale[i]
-    _export_constraints(w, w.x)
+    _export_rows(w, w.x)
+    _export_multipliers(w, w.x)
     if w.differences:
         _mark_unknowns(w)
+    if w.limits.has_sole:
+        unfold_results(w)
 
 
 @kernel
@@ -85,17 +92,21 @@ def finish(w: State, status: int) -> int:
 
 @kernel
 def finish_without_value(w: State, status: int) -> int:
-    """End with no value of f. An infeasible problem keeps the start, and exports its proof."""
+    """End with no value of f. An infeasible problem keeps the start, and `export_proof`'s proof."""
     w.status, w.stage = status, codes.FINISHED
     w.fun = w.optimality = nan
     if status == codes.INFEASIBLE or status == codes.ILL_CONDITIONED:
         for i in range(w.n):
             w.x[i] = w.point[i] / w.region.scale[i]
         apply_rows(w, w.x)
+    else:
+        to_users_point(w, w.x)
     if status != codes.INFEASIBLE:
         fill(w.held.coefficients, 0.0, w.total)
-    multiply(w.point, w.x, w.region.scale, w.width)
+        _export_multipliers(w, w.x)
+        if w.limits.has_sole:
+            unfold_results(w)
     for i in range(w.n):
         w.gradient[i] = nan
-    _export_constraints(w, w.x)
+    _export_rows(w, w.x)
     return codes.DONE

@@ -5,8 +5,7 @@ from math import sqrt
 from ..._compiler.jit import kernel
 from .. import codes
 from ..iteration import resume, start
-from ..region.scaling import choose_uniform_scale
-from ..start import first_point
+from ..start import find_first_point
 from ..state import State
 from .inputs import all_finite
 from .results import finish_without_value
@@ -15,11 +14,7 @@ from .results import finish_without_value
 @kernel
 def find_feasible(w: State) -> int:
     """The feasible point nearest to `point`, with its distance in `fun`."""
-    choose_uniform_scale(w)
-    status = first_point(w)
-    if status != codes.SUCCESS:  # the verdict must not depend on the units
-        w.has_scale = 0
-        status = first_point(w)
+    status = find_first_point(w, True)
     squares = 0.0
     for i in range(w.n):
         change = w.x[i] * w.region.scale[i] - w.point[i]

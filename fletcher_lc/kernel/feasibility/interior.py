@@ -12,8 +12,9 @@ from .. import codes
 from ..dense import assign
 from ..qp.working_set import clear, rebuild
 from ..state import State
+from ..verdict.checks import FEASIBLE
 from .phase1 import hold_equalities, project
-from .rows import FEASIBLE, rounding_error, scale_limits
+from .rows import rounding_error, scale_limits
 
 
 @kernel

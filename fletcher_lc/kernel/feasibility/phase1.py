@@ -12,9 +12,23 @@ from ..._compiler.jit import kernel
 from ..._compiler.views import Vector
 from .. import codes
 from ..dense import add, fill
-from ..qp.working_set import correct_rows, hold, hold_split, rebuild, release, split_normal
+from ..qp.working_set import (
+    correct_rows,
+    distrust_factors,
+    hold,
+    hold_split,
+    rebuild,
+    release,
+    split_normal,
+)
 from ..state import State
-from .rows import FEASIBLE, apply_rows, clip, rounding_error, satisfies_rows
+from .rows import apply_rows, clip, is_accurate, rounding_error
+
+VIOLATED = 4.0  # times the rounding error: a smaller violation is left alone
+NO_COEFFICIENT = 1e-13  # of the largest, in a dependence among constraints
+CLEAR_GAP = 1e-10  # of its terms: a smaller conflict is left for `repair`
+AMPLIFIED = 500.0  # times the rounding error: the conflict that a long dependence can make of it
+ATTEMPTS = 3
 
 
 @kernel
@@ -34,7 +48,7 @@ def _move_onto_working_set(w: State, x: Vector) -> None:
 
 @kernel
 def _most_violated(w: State, x: Vector) -> int:
-    chosen, worst = -1, 4.0 * rounding_error(w, x)
+    chosen, worst = -1, VIOLATED * rounding_error(w, x)
     for k in range(w.total):
         violation = max(w.limits.lower[k] - x[k], x[k] - w.limits.upper[k])
         if violation > worst and w.held.side[k] == 0 and not w.qp.marked[k]:
@@ -58,7 +72,7 @@ def gather_coefficients(w: State, factor: float) -> float:
 
 
 @kernel
-def _proves_infeasibility(w: State, k: int, side: float, noise: float, floor: float) -> bool:
+def _conflicts(w: State, k: int, side: float, noise: float, floor: float) -> bool:
     """Complete the multipliers y in `coefficients`, with Σ yₖaₖ = 0, and test Σ yₖ·limitₖ > 0."""
     y = w.held.coefficients
     y[k] = -side
@@ -70,7 +84,7 @@ def _proves_infeasibility(w: State, k: int, side: float, noise: float, floor: fl
             term = y[j] * (w.limits.lower[j] if y[j] > 0.0 else w.limits.upper[j])
             gap += term
             terms += abs(term)
-    return gap > 0.1 * FEASIBLE * terms + floor
+    return gap > CLEAR_GAP * terms + floor
 
 
 @kernel
@@ -82,7 +96,7 @@ def _satisfy(w: State, x: Vector, k: int) -> bool:
     multipliers[k] = 0.0
     while True:
         squares = split_normal(w, k)
-        noise = 1e-13 * gather_coefficients(w, side)
+        noise = NO_COEFFICIENT * gather_coefficients(w, side)
         length, leaving = violation / squares if squares > 0.0 else inf, -1
         for j in range(w.total):
             fall = w.held.side[j] * rates[j]
@@ -91,8 +105,8 @@ def _satisfy(w: State, x: Vector, k: int) -> bool:
                 if room < length * fall:
                     length, leaving = room / fall, j
         if not length < inf:
-            w.qp.marked[k] = 1.0  # unless proved, the violation is rounding error
-            return not _proves_infeasibility(w, k, side, noise, 500.0 * rounding_error(w, x))
+            w.qp.marked[k] = 1.0  # unless they conflict, the violation is rounding error
+            return not _conflicts(w, k, side, noise, AMPLIFIED * rounding_error(w, x))
         add(multipliers, length, rates, w.total)
         multipliers[k] -= side * length
         if squares > 0.0:
@@ -125,15 +139,16 @@ def project(w: State, x: Vector) -> int:
     """Move x onto the working set and from there to a feasible point.
 
     With only equalities held on entry, that is the nearest one. Returns SUCCESS, INFEASIBLE with
-    the proof in `coefficients`, or ILL_CONDITIONED.
+    the multipliers in `coefficients`, or ILL_CONDITIONED. All this is in our units, and yet
+    to be checked in the user's.
     """
-    for attempt in range(3):  # a repeat has fresh factors, and starts nearer
+    for attempt in range(ATTEMPTS):  # a repeat has fresh factors, and starts nearer
         if _sweep(w, x):
             clip(w, x)
             apply_rows(w, x)
-            if satisfies_rows(w, x, True):
+            if is_accurate(w, x):
                 return codes.SUCCESS
         elif attempt:
             return codes.INFEASIBLE
-        w.held.stale = 1
+        distrust_factors(w)
     return codes.ILL_CONDITIONED

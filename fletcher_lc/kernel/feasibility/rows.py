@@ -1,4 +1,4 @@
-"""The constraints in scaled form: building them, multiplying by them, and judging feasibility."""
+"""The constraints in scaled form: building them, and multiplying by them."""
 
 from math import inf, sqrt
 
@@ -7,9 +7,12 @@ from ..._compiler.lanes import LANES, highest, larger, load, smaller, splat, sto
 from ..._compiler.views import Vector, tail
 from ..dense import absolute_dot, assign, dot, fill, is_finite, largest, products
 from ..state import State
+from .bounds import fold_rows
 
-FEASIBLE = 1e-9  # the promised limit on a row's violation, relative to Σ|aᵢxᵢ|
-ROUNDING = 1e-14  # relative to the largest scaled variable
+ROUNDING = 1e-14  # in a constraint's value, relative to the largest scaled variable
+SMALLEST_X = 1e-3  # an x below this, in our units, was still reached by steps of about that size
+ACCURATE = 1e-9  # a violation, relative to Σ|aᵢxᵢ|, that ill-conditioned rows may keep
+VANISHING = 1e-280  # a row with no larger coefficient cannot be scaled, and counts as zero
 
 
 @kernel
@@ -21,36 +24,46 @@ def user_index(w: State, k: int) -> int:
 
 
 @kernel
-def scale_limits(w: State) -> None:
-    fill(w.limits.lower, -inf, w.total)
-    fill(w.limits.upper, inf, w.total)
-    for index in range(w.constraints):
-        k = index if index < w.n else index - w.n + w.width
-        w.limits.lower[k] = (w.limits.user_lower[index] + w.limits.shift[k]) / w.region.scale[k]
-        w.limits.upper[k] = (w.limits.user_upper[index] + w.limits.shift[k]) / w.region.scale[k]
-
-
-@kernel
-def _negligible_to_user(w: State, j: int) -> float:
-    """A violation of row j, in our units, that is FEASIBLE times its largest coefficient."""
-    top = 0.0
-    for i in range(w.n):
-        top = max(top, abs(w.user_rows[j * w.n + i]))
-    return FEASIBLE * top / w.region.scale[w.width + j]
-
-
-@kernel
-def absorb_violations(w: State, x: Vector) -> None:
-    """Move limits by the hair that phase 1 had to tolerate, before finer units make much of it."""
-    near = rounding_error(w, x)
+def survey_rows(w: State) -> bool:
+    """Note the sizes of each row's coefficients. False if the rows are those of the last solve."""
+    if w.limits.surveyed and not w.new_rows:
+        return False
+    w.limits.has_sole = 0
     for j in range(w.m):
-        k = w.width + j
-        excess = x[k] - min(max(x[k], w.limits.lower[k]), w.limits.upper[k])
-        if abs(excess) > near and abs(
-            excess + w.limits.shift[k] / w.region.scale[k]
-        ) <= _negligible_to_user(w, j):
-            w.limits.shift[k] += excess * w.region.scale[k]
-    scale_limits(w)
+        row, top, least, count, column = tail(w.user_rows, j * w.n), 0.0, inf, 0, -1
+        for i in range(w.n):
+            entry = abs(row[i])
+            top, least = max(top, entry), min(least, entry if entry > 0.0 else inf)
+            count, column = count + (entry > 0.0), i if entry > 0.0 else column
+        if top <= VANISHING:
+            top, least, count = 1.0, 1.0, 0
+        w.limits.top[j], w.limits.least[j] = top, least
+        w.limits.sole[j] = column if count == 1 else -1
+        w.limits.has_sole |= count == 1
+    w.limits.surveyed, w.new_rows = 1, 0
+    return True
+
+
+@kernel
+def adopt_limits(w: State) -> None:
+    """Take the user's limits as they are."""
+    lower, upper, padding = w.limits.given_lower, w.limits.given_upper, w.width - w.n
+    fill(lower, -inf, w.total)
+    fill(upper, inf, w.total)
+    for index in range(w.constraints):
+        k = index if index < w.n else index + padding
+        lower[k], upper[k] = w.limits.user_lower[index], w.limits.user_upper[index]
+    w.limits.shifted = 0
+    if w.limits.has_sole:
+        fold_rows(w)
+
+
+@kernel
+def scale_limits(w: State) -> None:
+    for k in range(0, w.total, LANES):
+        inverse = 1.0 / load(w.region.scale, k)
+        store(w.limits.lower, k, inverse * load(w.limits.given_lower, k))
+        store(w.limits.upper, k, inverse * load(w.limits.given_upper, k))
 
 
 @kernel
@@ -78,7 +91,7 @@ def scale_rows(w: State) -> None:
         for i in range(w.n):
             row[i] = given[i] * w.region.scale[i]
         length = largest(row, w.width)
-        if length > 0.0:
+        if length > VANISHING:
             assign(row, 1.0 / length, row, w.width)  # so that the squares cannot overflow
             rest = sqrt(dot(row, row, w.width))
             assign(row, 1.0 / rest, row, w.width)
@@ -107,7 +120,7 @@ def apply_rows(w: State, v: Vector) -> None:
 @kernel
 def rounding_error(w: State, x: Vector) -> float:
     """The error to expect in any constraint's value at x."""
-    return ROUNDING * max(1e-3, largest(x, w.width))
+    return ROUNDING * max(SMALLEST_X, largest(x, w.width))
 
 
 @kernel
@@ -129,23 +142,26 @@ def violation(w: State, x: Vector, first: int, end: int) -> float:
 
 
 @kernel
-def satisfies_rows(w: State, x: Vector, lenient: bool) -> bool:
-    """Whether each row holds to rounding error, or to FEASIBLE of its terms.
-
-    `lenient` also passes a violation that is negligible both in our units and in the user's.
-    """
+def is_accurate(w: State, x: Vector) -> bool:
+    """Whether each row holds about as well as our units allow. The verdict is `is_feasible`'s."""
     rounding = 10.0 * rounding_error(w, x)
     if not is_finite(x, w.total):
         return False
     if violation(w, x, w.width, w.total) <= rounding:
         return True
     for j in range(w.m):
-        k, allowed = (
-            w.width + j,
-            max(rounding, FEASIBLE * absolute_dot(w.limits.rows[j], x, w.width)),
+        excess = max(
+            w.limits.lower[w.width + j] - x[w.width + j],
+            x[w.width + j] - w.limits.upper[w.width + j],
         )
-        if lenient:
-            allowed = max(allowed, min(100.0 * rounding, _negligible_to_user(w, j)))
-        if max(w.limits.lower[k] - x[k], x[k] - w.limits.upper[k]) > allowed:
+        if excess > rounding and excess > ACCURATE * absolute_dot(w.limits.rows[j], x, w.width):
             return False
     return True
+
+
+@kernel
+def to_users_point(w: State, x: Vector) -> None:
+    """Put x in `point`. A bound may have underflowed in our units, so it is applied again."""
+    for i in range(0, w.width, LANES):
+        value = smaller(load(x, i) * load(w.region.scale, i), load(w.limits.given_upper, i))
+        store(w.point, i, larger(load(w.limits.given_lower, i), value))

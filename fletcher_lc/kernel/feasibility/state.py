@@ -6,19 +6,32 @@ from ..._compiler.views import Indices, Matrix, Vector
 
 
 class Limits:
-    """`w.limits`. Apart from `user_…`, x is divided by the scale, and rows have unit length."""
+    """`w.limits`: the constraints."""
 
+    # ---- In the user's units.
     user_lower: Annotated[Vector, "constraints"]
     user_upper: Annotated[Vector, "constraints"]
+    given_lower: Annotated[Vector, "total"]  # with bounds for rows of one variable, and no hairs
+    given_upper: Annotated[Vector, "total"]
+    surveyed: int  # the next three describe the present rows
+    top: Annotated[Vector, "m_padded"]  # each row's largest coefficient
+    least: Annotated[Vector, "m_padded"]  # and its smallest but zero
+    sole: Annotated[Indices, "m_padded"]  # its only variable, or -1
+    has_sole: int
+    shifted: int  # limits have been moved by a hair
+
+    # ---- In ours: x is divided by the scale, and rows have unit length.
     rows: Annotated[Matrix, "m_padded", "width"]
     lower: Annotated[Vector, "total"]
     upper: Annotated[Vector, "total"]
-    shift: Annotated[Vector, "total"]  # of limits that conflict by a hair, in the user's units
     is_sparse: int
     sparse_ends: Annotated[Indices, "m_padded"]
     sparse_columns: Annotated[Indices, "max_sparse"]
     sparse_values: Annotated[Vector, "max_sparse"]
     dual_step: Annotated[Vector, "total"]  # phase 1's multipliers
+    correction: Annotated[Vector, "total"]
+
+    # ---- The relative interior.
     margin: Annotated[Vector, "total"]
     centre: Annotated[Vector, "total"]
     centre_distance: float

@@ -9,14 +9,15 @@ from ..qp.minimise import model_decrease
 from ..qp.working_set import correct_rows, release_inactive
 from ..region.step_control import measure_step
 from ..state import State
-from .phase1 import project
-from .rows import apply_rows, clip, rounding_error, satisfies_rows, violation
+from ..verdict.checks import is_feasible
+from .repair import make_feasible
+from .rows import apply_rows, clip, is_accurate, rounding_error, violation
 
 
 @kernel
 def project_trial(w: State) -> bool:
     """Make `trial` feasible by phase 1, and δ the step to it. False if no step is left."""
-    if project(w, w.trial) != codes.SUCCESS:
+    if make_feasible(w, w.trial) != codes.SUCCESS:
         return False
     assign_sum(w.qp.step, w.trial, -1.0, w.x, w.total)
     times_gamma(w, w.qp.bend, w.qp.step)
@@ -41,7 +42,7 @@ def make_trial(w: State) -> bool:
     if violation(w, trial, 0, w.width) > 0.0:
         clip(w, trial)
         apply_rows(w, trial)
-    if satisfies_rows(w, trial, False):
+    if is_accurate(w, trial) and is_feasible(w, trial):
         return True
     release_inactive(w, trial)
     return project_trial(w)

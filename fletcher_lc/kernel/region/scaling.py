@@ -2,101 +2,102 @@
 
 `scale` sets the kernel's units. It holds powers of two, so that scaling loses no bit and bounds
 stay exact. `size` is each variable's recent magnitude in those units: it shapes the box and the
-tolerances, and never falls below `typical`. Magnitudes that differ by little are treated as equal,
-because such differences say more about the start than about the problem.
+tolerances, and never falls below `typical`.
 """
 
 from ..._compiler.exponents import exponent, power_of_two
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, highest, larger, load, magnitude, splat, store
-from ..._compiler.views import tail
+from ..._compiler.lanes import LANES, highest, larger, load, magnitude, smaller, splat, store
+from ..._compiler.views import Vector
 from ..dense import fill, largest, largest_product, multiply
-from ..feasibility.rows import absorb_violations, apply_rows, scale_limits, scale_rows
+from ..feasibility.rows import apply_rows, scale_limits, scale_rows
 from ..gamma.model import rescale_gamma
 from ..state import State
+from ..verdict.checks import column_weights
+from .guess import ALIKE, guess_scale
 
-ALIKE = 5  # binary orders of magnitude within which sizes count as equal
 SIZE_MEMORY = 0.6  # the share of a size that outlives an iteration
 RESCALE = 8  # binary orders by which a size may drift from its scale
+LEAST_TYPICAL = 1e-6  # of the guessed scale, for a variable that stays at zero
 
 
 @kernel
-def _sizes_from_rows(w: State) -> None:
-    """Set `work` to the exponent at which each variable's terms match the others in its rows.
-
-    `other_work` holds the magnitudes of the start. Zero is the answer where nothing is known.
-    """
-    sums, counts, start = w.work, w.weights, w.other_work
-    fill(sums, 0.0, w.width)
-    fill(counts, 0.0, w.width)
-    for j in range(w.m):
-        row = tail(w.user_rows, j * w.n)
-        level, top = max(w.limits.user_lower[w.n + j], -w.limits.user_upper[w.n + j], 0.0), 0.0
+def _adopt_scale(w: State, new_rows: bool) -> None:
+    """Bring the constraints to `new_scale`, with no regard for x or Γ."""
+    for i in range(w.n):
+        new_rows |= w.region.scale[i] != w.region.new_scale[i]
+    if new_rows:
+        fill(w.region.scale, 1.0, w.total)
         for i in range(w.n):
-            level = max(level, abs(row[i]) * start[i])
-            top = max(top, abs(row[i]))
-        power = exponent(level if level > 0.0 else top)
-        for i in range(w.n):
-            if abs(row[i]) > 1e-13 * top:
-                sums[i] += power - exponent(row[i])
-                counts[i] += 1.0
-    for i in range(w.n):
-        sums[i] /= max(1.0, counts[i])
-
-
-@kernel
-def _guess_scale(w: State) -> None:
-    """Set `new_scale` from the start, the bounds and the rows."""
-    start, powers = w.other_work, w.work
-    for i in range(w.n):
-        start[i] = abs(min(max(w.point[i], w.limits.user_lower[i]), w.limits.user_upper[i]))
-        if 0.0 < start[i] == w.limits.user_lower[i] < 1e-6 * min(1.0, w.limits.user_upper[i]):
-            start[i] = 0.0  # on a floor that only keeps it positive
-    _sizes_from_rows(w)
-    mean = 0.0
-    for i in range(w.n):
-        # A start near zero may be no sign of a small variable, nor wide bounds of a large one.
-        power = powers[i] if abs(powers[i]) > ALIKE else 0.0
-        power = max(min(power, 0.0 if start[i] > 0.0 else 20.0), exponent(start[i]))
-        extent = max(w.limits.user_upper[i] - w.limits.user_lower[i], 1e-3 * start[i])
-        powers[i] = max(-300.0, min(power, exponent(extent) if extent > 0.0 else 0.0, 300.0))
-        mean += powers[i] / w.n
-    for i in range(w.n):
-        w.region.new_scale[i] = power_of_two(
-            int(powers[i] if abs(powers[i] - mean) > ALIKE else mean)
-        )
-
-
-@kernel
-def choose_scale(w: State) -> None:
-    """Set the scale for a cold start, and bring the constraints to it."""
-    if not w.has_scale:
-        _guess_scale(w)
-    changed = False
-    fill(w.region.size, 1.0, w.width)
-    fill(w.region.typical, 1.0, w.width)
-    for i in range(w.n):
-        if w.has_scale:
-            w.region.new_scale[i] = power_of_two(exponent(w.user_scale[i]))
-            w.region.size[i] = w.region.typical[i] = w.user_scale[i] / w.region.new_scale[i]
-        else:
-            w.region.typical[i] = min(1.0, max(1e-6, 1.0 / w.region.new_scale[i]))
-        changed |= w.region.scale[i] != w.region.new_scale[i]
-        w.region.scale[i] = w.region.new_scale[i]
-    if changed:
+            w.region.scale[i] = w.region.new_scale[i]
         scale_rows(w)
     scale_limits(w)
 
 
 @kernel
-def choose_uniform_scale(w: State) -> None:
-    """Give all variables one scale, as a user could, so that distances stay Euclidean."""
-    _guess_scale(w)
-    least = w.region.new_scale[0]
+def choose_scale(w: State, new_rows: bool, uniform: bool) -> None:
+    """Set the scale for a cold start. A `uniform` one keeps distances Euclidean."""
+    size, typical, scale = w.region.size, w.region.typical, w.region.new_scale
+    fill(size, 1.0, w.width)
+    fill(typical, 1.0, w.width)
+    if w.has_scale:
+        for i in range(w.n):
+            scale[i] = power_of_two(exponent(w.user_scale[i]))
+            size[i] = typical[i] = w.user_scale[i] / scale[i]
+    else:
+        guess_scale(w)
+        least = scale[0]
+        for i in range(w.n):
+            least = min(least, scale[i])
+            typical[i] = min(1.0, max(LEAST_TYPICAL, 1.0 / scale[i]))
+        if uniform:
+            fill(scale, least, w.width)
+    _adopt_scale(w, new_rows)
+
+
+@kernel
+def scale_suits_start_alone(w: State) -> bool:
+    """Whether a scale came from a start far larger than x, the feasible point found from it."""
+    far = power_of_two(RESCALE)
+    for i in range(0 if w.has_scale else w.n):
+        scale = w.region.scale[i]
+        if scale > far and far * abs(w.x[i]) < 1.0 < far * abs(w.point[i]) / scale:
+            return True
+    return False
+
+
+@kernel
+def take_users_sizes(w: State, by_columns: bool) -> None:
+    """Size each variable by the user's unit, or `by_columns` so that its coefficients tell."""
+    column_weights(w, w.work)
     for i in range(w.n):
-        least = min(least, w.region.new_scale[i])
-    fill(w.user_scale, least, w.width)
-    w.has_scale = 1
+        unit = 1.0 / max(w.work[i], 1e-30) if by_columns and w.work[i] > 0.0 else 1.0
+        w.region.size[i] = w.region.typical[i] = unit / w.region.scale[i]
+
+
+@kernel
+def take_given_sizes(w: State) -> None:
+    for i in range(w.n):
+        w.region.size[i] = w.region.typical[i] = w.user_scale[i] / w.region.scale[i]
+
+
+@kernel
+def find_present_sizes(w: State, x: Vector) -> None:
+    """Set `present` to |xᵢ|. Near zero it is the size, but no guess may exceed the user's unit."""
+    for i in range(0, w.width, LANES):
+        least = load(w.region.size, i)
+        if not w.has_scale:
+            least = smaller(least, 1.0 / load(w.region.scale, i))
+        store(w.region.present, i, larger(magnitude(load(x, i)), least))
+
+
+@kernel
+def take_present_sizes(w: State) -> None:
+    """Forget how large the variables once were."""
+    find_present_sizes(w, w.x)
+    for i in range(0 if w.has_scale else w.n):
+        w.region.size[i] = w.region.present[i]
+        w.region.typical[i] = min(w.region.typical[i], w.region.present[i])
 
 
 @kernel
@@ -172,5 +173,4 @@ def rescale(w: State) -> None:
     scale_rows(w)
     scale_limits(w)
     apply_rows(w, w.x)
-    absorb_violations(w, w.x)
     w.slopes.n_stencil = -1

@@ -13,6 +13,7 @@ class Region:
     first_size: float
     radius: float
     size: Annotated[Vector, "width"]  # the box is |δᵢ| ≤ radius·sizeᵢ
+    present: Annotated[Vector, "width"]  # the sizes that verdicts rest on
     typical: Annotated[Vector, "width"]  # the least that size can be
     singular: int  # f has proved singular on some constraint
     wary: int  # trials still to keep off new constraints for that reason

@@ -4,6 +4,7 @@ from math import inf
 
 from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES, highest, larger, load, magnitude, splat
+from ..._compiler.views import Vector
 from ..dense import assign_sum, dot, largest, largest_product
 from ..feasibility.rows import rounding_error
 from ..qp.working_set import slack
@@ -24,11 +25,17 @@ def noise_in_f(w: State) -> float:
 
 
 @kernel
-def measure_step(w: State) -> None:
+def relative_length(w: State, v: Vector, sizes: Vector) -> float:
+    """max |vᵢ| / sizeᵢ"""
     length = splat(0.0)
     for i in range(0, w.width, LANES):
-        length = larger(magnitude(load(w.qp.step, i)) / load(w.region.size, i), length)
-    w.step_length = highest(length)
+        length = larger(magnitude(load(v, i)) / load(sizes, i), length)
+    return highest(length)
+
+
+@kernel
+def measure_step(w: State) -> None:
+    w.step_length = relative_length(w, w.qp.step, w.region.size)
 
 
 @kernel

@@ -13,8 +13,9 @@ from ..._compiler.jit import kernel
 from .. import codes
 from ..dense import absolute_dot, add, assign, assign_sum, fill, largest, largest_product
 from ..feasibility.interior import find_centre
-from ..feasibility.rows import apply_rows, clip, rounding_error, satisfies_rows
+from ..feasibility.rows import apply_rows, clip, is_accurate, rounding_error
 from ..state import State
+from ..verdict.checks import is_feasible
 
 CENTRAL_STEP = 2.0**-18  # about the cube root of the machine's precision
 DEPTH = 0.1  # of the interior point, in scaled variables
@@ -136,7 +137,7 @@ def place_sample(w: State) -> None:
         add(w.slopes.sample, offset * w.slopes.tilt, w.slopes.inward, w.width)
         clip(w, w.slopes.sample)
         apply_rows(w, w.slopes.sample)
-        if satisfies_rows(w, w.slopes.sample, True):
+        if is_accurate(w, w.slopes.sample) and is_feasible(w, w.slopes.sample):
             break
     if w.slopes.samples_taken:
         w.slopes.second_offset = offset

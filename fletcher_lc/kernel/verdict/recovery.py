@@ -8,7 +8,7 @@ from ..dense import assign, assign_sum, largest_product
 from ..exchange.evaluation import request, request_first
 from ..exchange.results import finish, finish_without_value
 from ..feasibility.interior import find_centre
-from ..feasibility.phase1 import project
+from ..feasibility.repair import make_feasible
 from ..feasibility.trial import project_trial
 from ..gamma.model import guess_gamma
 from ..qp.working_set import rebuild, release_inactive
@@ -19,6 +19,9 @@ from ..region.scaling import (
     shrink_near_bounds,
     shrink_oversized,
     sizes_have_drifted,
+    take_present_sizes,
+    take_users_sizes,
+    track_sizes,
 )
 from ..region.step_control import measure_step, noise_in_f, reopen_box
 from ..slopes.differences import prepare_stencil
@@ -28,12 +31,10 @@ from .optimality import (
     SHORTEST_MEASURE,
     has_converged,
     is_small_beside_f,
-    is_small_in_users_units,
     kkt_error,
 )
 
 RETRIES = 3
-LIMIT_OF_ROUNDING = 1e-6  # a KKT error that passes, whatever tol is, once no retry helps
 
 
 @kernel
@@ -56,7 +57,7 @@ def move_inside(w: State) -> int:
             moved |= w.x[i] != w.limits.centre[i]
         assign(w.x, 1.0, w.limits.centre, w.total)
         release_inactive(w, w.x)
-        if project(w, w.x) == codes.SUCCESS and (moved or w.verdict.retries < RETRIES):
+        if make_feasible(w, w.x) == codes.SUCCESS and (moved or w.verdict.retries < RETRIES):
             return request_first(w)
     return finish_without_value(w, codes.NOT_FINITE)
 
@@ -87,7 +88,8 @@ def restart(w: State) -> None:
     if not w.has_scale:
         rescale(w)
     rebuild(w)
-    guess_gamma(w)
+    if not (w.exact_hessian or w.quadratic):
+        guess_gamma(w)
 
 
 @kernel
@@ -181,15 +183,18 @@ def recover(w: State) -> int:
     w.verdict.stall_f = w.f
     w.verdict.retries += 1
     w.verdict.idle = 0
-    if w.verdict.retries > RETRIES:
-        tol = max(w.tol, LIMIT_OF_ROUNDING, 100.0 * w.precision)
-        passes = kkt_error(w) <= tol and is_small_in_users_units(w, 50.0 * tol, True)
-        return succeed(w) if passes else finish(w, codes.STALLED)
+    if w.verdict.retries > 5:
+        return finish(w, codes.STALLED)
     if w.nit >= w.maxiter:
         return finish(w, codes.MAX_ITERATIONS)
     reopen_box(w)
-    if w.verdict.retries != 2 or w.exact_hessian or w.quadratic:
+    if w.verdict.retries % 2:
         return _probe_residual(w)
-    shrink_oversized(w)
+    if w.verdict.retries == 2:
+        take_present_sizes(w)
+        shrink_oversized(w)
+    elif not w.has_scale:
+        take_users_sizes(w, False)
+        track_sizes(w)
     restart(w)
     return codes.CONTINUE

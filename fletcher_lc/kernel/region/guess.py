@@ -1,0 +1,93 @@
+"""The first guess at the scale, from the start, the bounds and the rows.
+
+Magnitudes that differ by little are treated as equal, because such differences say more about the
+start than about the problem. A wrong guess costs time, but decides no verdict.
+"""
+
+from math import inf
+
+from ..._compiler.exponents import exponent, power_of_two
+from ..._compiler.jit import kernel
+from ..._compiler.views import tail
+from ..dense import fill
+from ..state import State
+
+ALIKE = 5  # binary orders of magnitude within which sizes count as equal
+RESIDUE = 1e-11  # a datum below this share of the others is taken for a rounded zero
+NO_COEFFICIENT = 1e-12  # likewise a coefficient, beside the largest of its row
+FLOOR = 1e-6  # a positive lower bound below this only keeps its variable positive
+NARROW = 1e-3  # of the start: bounds nearer to each other say nothing about the size
+FARTHEST_HINT = 20.0  # binary orders: a row's limit beyond this may stand for infinity
+EXTREME = 300.0  # binary orders, so that squares stay finite
+
+
+@kernel
+def _forced_level(w: State, j: int) -> float:
+    """How far from zero row j's limits keep it."""
+    return max(w.limits.user_lower[w.n + j], -w.limits.user_upper[w.n + j], 0.0)
+
+
+@kernel
+def _negligible_size(w: State) -> float:
+    """The size of x, in the user's units, up to which a datum is residue."""
+    largest = 0.0
+    for k in range(w.constraints):
+        lower, upper = abs(w.limits.user_lower[k]), abs(w.limits.user_upper[k])
+        size = max(lower if lower < inf else 0.0, upper if upper < inf else 0.0)
+        largest = max(
+            largest, max(size, abs(w.point[k])) if k < w.n else size / w.limits.top[k - w.n]
+        )
+        if largest >= 1.0:
+            return RESIDUE
+    return RESIDUE * largest
+
+
+@kernel
+def _sizes_from_rows(w: State, negligible: float) -> None:
+    """Set `work` to the exponent at which each variable's terms match the others in its rows.
+
+    `other_work` holds the magnitudes of the start. Zero is the answer where nothing is known.
+    """
+    sums, counts, start = w.work, w.weights, w.other_work
+    fill(sums, 0.0, w.width)
+    fill(counts, 0.0, w.width)
+    for j in range(w.m):
+        if w.limits.sole[j] >= 0:
+            continue
+        row, top = tail(w.user_rows, j * w.n), w.limits.top[j]
+        level, least = _forced_level(w, j), top
+        for i in range(w.n):
+            entry = abs(row[i])
+            if entry > NO_COEFFICIENT * top:
+                level, least = max(level, entry * start[i]), min(least, entry)
+        power = exponent(level if level > negligible * least else top)
+        for i in range(w.n):
+            if abs(row[i]) > NO_COEFFICIENT * top:
+                sums[i] += power - exponent(row[i])
+                counts[i] += 1.0
+    for i in range(w.n):
+        sums[i] /= max(1.0, counts[i])
+
+
+@kernel
+def guess_scale(w: State) -> None:
+    """Set `new_scale`, for the start in `point`."""
+    start, powers, lower, upper = w.other_work, w.work, w.limits.given_lower, w.limits.given_upper
+    negligible = _negligible_size(w)
+    for i in range(w.n):
+        start[i] = abs(min(max(w.point[i], lower[i]), upper[i]))
+        if start[i] <= negligible or start[i] == lower[i] < FLOOR * min(1.0, upper[i]):
+            start[i] = 0.0
+    _sizes_from_rows(w, negligible)
+    mean = 0.0
+    for i in range(w.n):
+        # A start near zero may be no sign of a small variable, nor wide bounds of a large one.
+        power = powers[i] if abs(powers[i]) > ALIKE else 0.0
+        power = max(min(power, 0.0 if start[i] > 0.0 else FARTHEST_HINT), exponent(start[i]))
+        extent = max(upper[i] - lower[i], NARROW * start[i])
+        power = min(power, exponent(extent) if extent > 0.0 else 0.0)
+        powers[i] = max(-EXTREME, min(power, EXTREME))
+        mean += powers[i] / w.n if extent > negligible else 0.0
+    for i in range(w.n):
+        power = powers[i] if abs(powers[i] - mean) > ALIKE else mean
+        w.region.new_scale[i] = power_of_two(int(power))

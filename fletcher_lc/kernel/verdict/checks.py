@@ -1,0 +1,76 @@
+"""The checks behind the verdicts on the constraints. They read the user's own data, so no scale
+can decide them. `optimality` has the checks on f. docs/method.md states them all.
+"""
+
+from math import inf
+
+from ..._compiler.jit import kernel
+from ..._compiler.views import Vector, tail
+from ..dense import fill, is_finite
+from ..state import State
+
+FEASIBLE = 1e-9  # a row may miss a limit by this share of Σ|aᵢxᵢ| or of max|aᵢ|
+CANCELLED = 1e-11  # a sum counts as zero below this share of its terms, or as positive above it
+
+
+@kernel
+def is_within_allowance(w: State, x: Vector, j: int, amount: float) -> bool:
+    """Whether row j may be this far from a limit at x, and still count as on it."""
+    if amount <= FEASIBLE * w.limits.top[j]:
+        return True
+    row, terms = tail(w.user_rows, j * w.n), 0.0
+    for i in range(w.n):
+        terms += abs(row[i] * (x[i] * w.region.scale[i]))
+    return amount <= FEASIBLE * terms
+
+
+@kernel
+def is_feasible(w: State, x: Vector) -> bool:
+    """The rule for the rows. Bounds hold exactly, as `to_users_point` clips to them.
+
+    A scaled row's value times its unit is a·x, up to the rounding of the same terms.
+    """
+    for j in range(w.m):
+        value = x[w.width + j] * w.region.scale[w.width + j]
+        excess = max(w.limits.user_lower[w.n + j] - value, value - w.limits.user_upper[w.n + j])
+        if excess > 0.0 and not is_within_allowance(w, x, j, 1.001 * excess):
+            return False
+    return is_finite(x, w.total)
+
+
+@kernel
+def column_weights(w: State, out: Vector) -> None:
+    """Each variable's largest coefficient, relative to the largest in the same row."""
+    fill(out, 0.0, w.width)
+    for j in range(w.m):
+        row, inverse = tail(w.user_rows, j * w.n), 1.0 / w.limits.top[j]
+        for i in range(w.n):
+            out[i] = max(out[i], abs(row[i]) * inverse)
+
+
+@kernel
+def is_proof(w: State, but_for_residue: bool) -> bool:
+    """Whether the rows' `multipliers` y prove infeasibility. Sets the bounds' multipliers to suit.
+
+    Each entry of Aᵀy must cancel, or be taken up by a bound, and Σ yₖ·limitₖ must be positive.
+    `but_for_residue` also lets pass what is negligible in both its row and its column.
+    """
+    y, sums, terms, weights = w.multipliers, w.work, w.other_work, w.weights
+    fill(sums, 0.0, w.width)
+    fill(terms, 0.0, w.width)
+    column_weights(w, weights)
+    whole = gap = gap_terms = 0.0
+    for j in range(w.m):
+        row, multiplier = tail(w.user_rows, j * w.n), y[w.n + j]
+        whole += abs(multiplier) * w.limits.top[j] if but_for_residue else 0.0
+        for i in range(w.n):
+            sums[i] += multiplier * row[i]
+            terms[i] += abs(multiplier * row[i])
+    for i in range(w.n):
+        y[i] = 0.0 if abs(sums[i]) <= CANCELLED * max(terms[i], whole * weights[i]) else -sums[i]
+    for k in range(w.constraints):
+        if y[k] != 0.0:
+            term = y[k] * (w.limits.user_lower[k] if y[k] > 0.0 else w.limits.user_upper[k])
+            gap, gap_terms = gap + term, gap_terms + abs(term)
+        w.active[k] = -1 if y[k] > 0.0 else 1 if y[k] < 0.0 else 0
+    return inf > gap > CANCELLED * gap_terms
