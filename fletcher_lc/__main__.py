@@ -12,7 +12,7 @@ from numba import config, njit
 
 import fletcher_lc as fl
 
-from ._compiler import link as _link
+from ._compiler import build, link
 from ._compiler.views import Vector
 
 ENERGIES = np.array(
@@ -39,14 +39,11 @@ def compiled_gibbs(x: Vector, g: Vector) -> float:
 
 
 def main() -> int:
-    print(f"fletcher_lc {fl.__version__}")
+    print(f"fletcher_lc {fl.__version__}", flush=True)
     if not config.DISABLE_JIT:
         began = time.perf_counter()
-        _link.load(
-            lambda: print(
-                "Compiling the kernel. This happens once, and takes some seconds.", flush=True
-            )
-        )
+        build.always_announce = True
+        link.load()
         print(f"The compiled kernel was ready after {time.perf_counter() - began:.2f} s.")
 
     print("\nChemical equilibrium (Hock-Schittkowski 112), by fl.minimize with a Python function:")

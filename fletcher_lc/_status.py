@@ -16,6 +16,7 @@ class Status(IntEnum):
     MAX_EVALUATIONS = codes.MAX_EVALUATIONS
     UNBOUNDED = codes.UNBOUNDED
     NOT_FINITE = codes.NOT_FINITE
+    ERROR = codes.ERROR
     STOPPED = codes.STOPPED
 
     @property
@@ -48,24 +49,6 @@ MESSAGES = {
         "f or its gradient is not finite at the first feasible point, nor further inside. "
         "Check the objective, or start where it is defined."
     ),
+    codes.ERROR: "An exception ended the solve. Solve this problem outside prange to see it.",
     codes.STOPPED: "`callback` raised `StopIteration`.",
 }
-
-REFUSALS = {
-    codes.BAD_BOUND: "bounds: lower and upper must not be NaN, nor lower +inf or upper -inf",
-    codes.BAD_ROW_LIMIT: (
-        "constraints: A_lower and A_upper must not be NaN, nor A_lower +inf or A_upper -inf"
-    ),
-    codes.CROSSED_BOUNDS: "bounds: lower must not exceed upper",
-    codes.CROSSED_ROW_LIMITS: "constraints: A_lower must not exceed A_upper",
-    codes.BAD_MATRIX: "constraints: A must be finite, with no NaN",
-    codes.BAD_SCALE: "scale must be positive and finite",
-    codes.BAD_GAMMA: "gamma must be finite and symmetric",
-    codes.BAD_RADIUS: "radius and max_radius must be positive",
-    codes.BAD_START: "the start x must be finite, with no NaN",
-    codes.BAD_TOL: "tol must be finite and not negative",
-    codes.BAD_BUDGET: "maxiter must not be negative, and maxfev must be at least 1",
-    codes.NOTHING_TO_WARM: "warm=True needs an earlier solve with this workspace that evaluated f",
-    codes.BAD_QUADRATIC: "H and c must be finite, with no NaN",
-}
-KERNEL_FAILED = "the kernel could not be loaded, or failed a bounds check"

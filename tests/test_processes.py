@@ -11,7 +11,12 @@ import pytest
 import fletcher_lc as fl
 from fletcher_lc._compiler import link as _link
 
-COMPILING = "Compiling the kernel"
+COMPILING = "compiling the kernel"
+PROBE = """
+from fletcher_lc._compiler import build, link
+build.link_kernel = lambda limited: exit(print("compiles"))
+link.load()
+"""
 SIMULATION = """
 import numpy as np, fletcher_lc as fl
 from numba import njit, prange
@@ -99,15 +104,14 @@ def test_cache_survives_races_read_only_folders_damage_and_edits(tmp_path):
     shipped = Path(shutil.move(stored, package / "kernel" / "__pycache__"))
     assert COMPILING not in output(demo(XDG_CACHE_HOME=os.devnull))
 
-    probe = "from fletcher_lc._compiler import link; link.load(lambda: exit(print('compiles')))"
     intact = shipped.read_bytes()
     shipped.write_bytes(intact[:-100])
-    assert "compiles" in output(start(tmp_path, "-c", probe, **home))
+    assert "compiles" in output(start(tmp_path, "-c", PROBE, **home))
     shipped.write_bytes(intact)
-    assert "compiles" in output(start(tmp_path, "-c", probe, NUMBA_BOUNDSCHECK="1", **home))
+    assert "compiles" in output(start(tmp_path, "-c", PROBE, NUMBA_BOUNDSCHECK="1", **home))
     with (package / "kernel" / "dense.py").open("a") as deepest_file:
         deepest_file.write("# an edit\n")
-    assert "compiles" in output(start(tmp_path, "-c", probe, **home))
+    assert "compiles" in output(start(tmp_path, "-c", PROBE, **home))
 
 
 @pytest.mark.parametrize("parallel", [False, True])

@@ -3,49 +3,29 @@
 Each function here has a compiled twin, so a driver that uses them is written once for both.
 """
 
-import ctypes
 from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.imputils import impl_ret_borrowed
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import (
-    lower_getattr_generic,
-    lower_setattr_generic,
-    make_attribute_wrapper,
-    models,
-    register_model,
-)
-from numba.np.arrayobj import populate_array
+from numba.extending import lower_setattr_generic, models, register_model
 
-from .._status import KERNEL_FAILED, REFUSALS
 from ..kernel import codes
 from ..kernel.state import State
-from . import layout
-from . import link as _link
-from .twins import both_modes, twin
+from . import layout, link, succession, symbols
+from .refusals import KERNEL_FAILED, LOCATED, REFUSALS, REFUSALS_OF
+from .shortcuts import define_attributes
+from .twins import borrowed, both_modes, twin
 from .views import Vector
 
-_BUFFER = types.Array(types.float64, 1, "C")
-_LOCATED = {
-    **dict.fromkeys(
-        (codes.BAD_BOUND, codes.CROSSED_BOUNDS, codes.BAD_SCALE, codes.BAD_START), "variable"
-    ),
-    **dict.fromkeys((codes.BAD_ROW_LIMIT, codes.CROSSED_ROW_LIMITS, codes.BAD_MATRIX), "row"),
-}
-_NEVER_REFUSED = (
-    codes.MEASURE,
-    codes.LAY_OUT,
-    codes.RECALL_LIMITS,
-    codes.RESUME,
-    codes.EXPORT_GAMMA,
-)
+ARRAY = types.Array(types.float64, 1, "C")
+_INTEGER = ir.IntType(64)
+_CACHE_LINE = 64  # bytes
 _TOO_LARGE = (
-    f"the problem is too large: the limits are {codes.MAX_VARIABLES:,} variables, "
-    f"{codes.MAX_ROWS:,} rows and {codes.MAX_ENTRIES:,} entries in A"
+    f"the problem is too large: the limits are {codes.MAX_VARIABLES:,} variables with "
+    f"{codes.MAX_ROWS:,} rows, or {codes.MAX_LIMITED_VARIABLES:,} variables with "
+    f"{codes.MAX_LIMITED_ROWS:,} rows, and {codes.MAX_ENTRIES:,} entries in A"
 )
 
 
@@ -54,7 +34,7 @@ class BufferType(types.Type):
 
 
 class WorkspaceType(BufferType):
-    """Has the members of `Workspace`."""
+    """Has the members of `Workspace`. Users' cached functions hold its name and its model."""
 
 
 class FieldsType(BufferType):
@@ -68,47 +48,65 @@ WORKSPACE, FIELDS = WorkspaceType("fletcher_lc.Workspace"), FieldsType("fletcher
 @register_model(FieldsType)
 class _BufferModel(models.StructModel):
     def __init__(self, manager: Any, holder: BufferType) -> None:
-        super().__init__(manager, holder, [("buffer", _BUFFER)])
+        super().__init__(manager, holder, [("buffer", ARRAY)])
 
 
-make_attribute_wrapper(BufferType, "buffer", "_buffer")
+def hold(context: Any, builder: Any, array: Any) -> Any:
+    """The value of either type that holds an array."""
+    return builder.insert_value(context.get_constant_undef(WORKSPACE), array, 0)
 
 
 def _array(context: Any, builder: Any, holder: Any) -> Any:
-    return context.make_array(_BUFFER)(context, builder, builder.extract_value(holder, 0))
+    return cgutils.create_struct_proxy(ARRAY)(context, builder, builder.extract_value(holder, 0))
 
 
 def _slots(context: Any, builder: Any, holder: Any) -> Any:
-    return builder.bitcast(_array(context, builder, holder).data, ir.IntType(64).as_pointer())
+    return builder.bitcast(_array(context, builder, holder).data, _INTEGER.as_pointer())
 
 
-def _field_type(field: layout.Field) -> types.Type:
+def _read(builder: Any, slots: Any, name: str) -> Any:
+    return builder.load(layout.slot_pointer(builder, slots, layout.FIELDS[name].slot))
+
+
+def _current_slots(context: Any, builder: Any, holder: Any) -> Any:
+    """The workspace's own slots, or its successor's."""
+    own = _slots(context, builder, holder)
+    successor = builder.inttoptr(_read(builder, own, "successor"), own.type)
+    return builder.select(cgutils.is_null(builder, successor), own, successor)
+
+
+def _vector(context: Any, builder: Any, kind: Any, data: Any, size: Any, meminfo: Any) -> Any:
+    array = cgutils.create_struct_proxy(kind)(context, builder)
+    array.meminfo, array.data = meminfo, builder.bitcast(data, array.data.type)
+    array.nitems, array.itemsize = size, size.type(8)
+    array.shape = cgutils.pack_array(builder, [size])
+    array.strides = cgutils.pack_array(builder, [size.type(8)])
+    return array._getvalue()
+
+
+def _field_type(_: Any, name: str) -> types.Type | None:
+    field = layout.FIELDS.get(name)
+    if field is None:
+        return None
     number = types.int64 if field.integer else types.float64
     return types.Array(number, 1, "C") if field.extents else number
 
 
-@infer_getattr
-class _FieldAttributes(AttributeTemplate):
-    key = FieldsType
-
-    def generic_resolve(self, holder: FieldsType, name: str) -> types.Type | None:
-        return _field_type(layout.FIELDS[name]) if name in layout.FIELDS else None
-
-
-@lower_getattr_generic(FieldsType)
-def _get(context: Any, builder: Any, _: FieldsType, holder: Any, name: str) -> Any:
+def _get(context: Any, builder: Any, kind: FieldsType, holder: Any, name: str) -> Any:
     field, slots = layout.FIELDS[name], _slots(context, builder, holder)
     if not field.extents:
         return builder.load(layout.slot_pointer(builder, slots, field.slot, field.integer))
-    offset, size = (
-        builder.load(layout.slot_pointer(builder, slots, slot))
-        for slot in (field.slot, layout.FIELDS[field.extents[0]].slot)
-    )
-    array = context.make_array(_field_type(field))(context, builder)
-    data = layout.slot_pointer(builder, slots, offset, field.integer)
+    data = layout.slot_pointer(builder, slots, _read(builder, slots, name))
+    size, vector = _read(builder, slots, field.extents[0]), _field_type(kind, name)
     meminfo = _array(context, builder, holder).meminfo
-    populate_array(array, data, [size], [size.type(8)], size.type(8), meminfo)
-    return impl_ret_borrowed(context, builder, _field_type(field), array._getvalue())
+    return borrowed(
+        context, builder, vector, _vector(context, builder, vector, data, size, meminfo)
+    )
+
+
+define_attributes(
+    FieldsType, [name for name in layout.FIELDS if "." not in name], _field_type, _get
+)
 
 
 @lower_setattr_generic(FieldsType)
@@ -118,6 +116,25 @@ def _set(context: Any, builder: Any, sig: Any, args: Any, name: str) -> None:
     )
 
 
+def contents(ws: Any) -> Vector:
+    """The whole array that is in use."""
+    return cast(Vector, ws._fields._floats)
+
+
+def _emit_contents(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    slots, meminfo = (
+        _current_slots(context, builder, args[0]),
+        _array(context, builder, args[0]).meminfo,
+    )
+    array = _vector(context, builder, ARRAY, slots, _read(builder, slots, "length"), meminfo)
+    return borrowed(context, builder, ARRAY, array)
+
+
+@twin(contents)
+def _contents(typing_context: Any, ws: types.Type) -> Any:
+    return ARRAY(WORKSPACE), _emit_contents
+
+
 def fields(ws: Any) -> State:
     return cast(State, ws._fields)
 
@@ -125,7 +142,7 @@ def fields(ws: Any) -> State:
 @twin(fields)
 def _fields(typing_context: Any, ws: types.Type) -> Any:
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        return impl_ret_borrowed(context, builder, FIELDS, args[0])
+        return hold(context, builder, _emit_contents(context, builder, sig, args))
 
     return FIELDS(WORKSPACE), emit
 
@@ -142,50 +159,99 @@ def check_answer(ws: Any, answer: int) -> int:
         w = fields(ws)
         index = w.culprit // w.n if answer == codes.BAD_MATRIX else w.culprit
         raise ValueError(
-            REFUSALS[answer] + (f" ({_LOCATED[answer]} {index})" if answer in _LOCATED else "")
+            REFUSALS[answer] + (f" ({LOCATED[answer]} {index})" if answer in LOCATED else "")
         )
     return answer
 
 
 @twin(call)
 def _call(typing_context: Any, ws: types.Type, operation: types.Type, value: types.Type) -> Any:
+    known = getattr(operation, "literal_value", None)
+    refusals = REFUSALS if known is None else REFUSALS_OF.get(known, {})
+
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        answer = _link.emit_call(builder, _array(context, builder, args[0]).data, args[1], args[2])
-        if getattr(operation, "literal_value", None) not in _NEVER_REFUSED:
-            for code, message in REFUSALS.items():
-                with builder.if_then(
-                    builder.icmp_signed("==", answer, answer.type(code)), likely=False
-                ):
-                    context.call_conv.return_user_exc(builder, ValueError, (message,))
+        link.load()
+        slots = _current_slots(context, builder, args[0])
+        answer = symbols.emit_call(builder, symbols.KERNEL, slots, args[1], args[2])
         with builder.if_then(builder.icmp_signed("<=", answer, answer.type(0)), likely=False):
+            for code, message in refusals.items():
+                with builder.if_then(builder.icmp_signed("==", answer, answer.type(code))):
+                    context.call_conv.return_user_exc(builder, ValueError, (message,))
             context.call_conv.return_user_exc(builder, RuntimeError, (KERNEL_FAILED,))
         return answer
 
-    return types.int64(WORKSPACE, types.int64, types.float64), emit
+    return types.int64(
+        WORKSPACE, operation if known is not None else types.int64, types.float64
+    ), emit
+
+
+def need_dense(ws: Any) -> None:
+    """Change to the dense form, if the solver chose the other one and the size allows it."""
+    if ws._fields.memory:
+        ws._make_dense()
+
+
+@twin(need_dense)
+def _need_dense(typing_context: Any, ws: types.Type) -> Any:
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        slots = _current_slots(context, builder, args[0])
+        with builder.if_then(cgutils.is_not_null(builder, _read(builder, slots, "memory"))):
+            _emit_succession(builder, slots, succession.MAKE_DENSE)
+        return context.get_dummy_value()
+
+    return types.none(WORKSPACE), emit
+
+
+def _emit_succession(builder: Any, slots: Any, operation: int) -> None:
+    symbols.emit_call(builder, symbols.SUCCESSION, slots, _INTEGER(operation), ir.DoubleType()(0.0))
 
 
 def zeros(length: int) -> Vector:
-    """Zeros that start on a cache line, so that no load of four lanes straddles two."""
-    padded = np.zeros(length + 8)
-    start = -ctypes.addressof(ctypes.c_char.from_buffer(padded.data)) % 64 // 8
+    """A workspace's array. It starts on a cache line, so that no load of lanes straddles two."""
+    padded = np.zeros(length + _CACHE_LINE // 8)
+    start = -link.address_of(padded) % _CACHE_LINE // 8
     return padded[start : start + length]
+
+
+def _aligned(builder: Any, memory: Any) -> Any:
+    offset = builder.and_(
+        builder.neg(builder.ptrtoint(memory, _INTEGER)), _INTEGER(_CACHE_LINE - 1)
+    )
+    return builder.bitcast(builder.gep(memory, [offset]), _INTEGER.as_pointer())
+
+
+def _destructor(module: Any) -> Any:
+    """Lets go of the successor, if there is one."""
+    name, pointer = "fletcher_lc_free_workspace", ir.IntType(8).as_pointer()
+    if name not in module.globals:
+        kind = ir.FunctionType(ir.VoidType(), [pointer, _INTEGER, pointer])
+        function = ir.Function(module, kind, name)
+        function.linkage = "internal"
+        builder = ir.IRBuilder(function.append_basic_block())
+        slots = _aligned(builder, function.args[0])
+        with builder.if_then(cgutils.is_not_null(builder, _read(builder, slots, "successor"))):
+            _emit_succession(builder, slots, succession.RELEASE)
+        builder.ret_void()
+    return module.globals[name]
 
 
 @twin(zeros)
 def _zeros(typing_context: Any, length: Any) -> Any:
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        array, item = context.make_array(_BUFFER)(context, builder), args[0].type(8)
-        size = builder.mul(args[0], item)
-        meminfo = context.nrt.meminfo_alloc_aligned(builder, size, 64)
-        data = context.nrt.meminfo_data(builder, meminfo)
+        size = builder.mul(args[0], _INTEGER(8))
+        padded = builder.add(size, _INTEGER(_CACHE_LINE))
+        meminfo = context.nrt.meminfo_alloc_dtor(builder, padded, _destructor(builder.module))
+        data = _aligned(builder, context.nrt.meminfo_data(builder, meminfo))
         cgutils.memset(builder, data, size, 0)
-        populate_array(array, builder.bitcast(data, array.data.type), args, [item], item, meminfo)
-        return array._getvalue()
+        return _vector(context, builder, ARRAY, data, args[0], meminfo)
 
-    return _BUFFER(types.intp), emit
+    return ARRAY(types.intp), emit
 
 
 @both_modes
 def check_size(n: int, m: int) -> None:
-    if n > codes.MAX_VARIABLES or m > codes.MAX_ROWS or n * m > codes.MAX_ENTRIES:
+    """Refuse what fits neither form."""
+    dense = n <= codes.MAX_VARIABLES and m <= codes.MAX_ROWS
+    limited = n <= codes.MAX_LIMITED_VARIABLES and m <= codes.MAX_LIMITED_ROWS
+    if not (dense or limited) or n * m > codes.MAX_ENTRIES:
         raise ValueError(_TOO_LARGE)

@@ -9,44 +9,73 @@ import hashlib
 import os
 import sys
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 import numba
 from llvmlite import binding
-from numba.core.registry import cpu_target
 
-from ..kernel.codes import ENTRY_POINT
+from .._version import __version__
 
-_PACKAGE = Path(__file__).parent.parent
-_SOURCES = _PACKAGE / "kernel"
-_KEPT = 8  # files per folder; the least recently written go first
+_COMPILED_IN = ("kernel", "_compiler")
+_SETTINGS = (
+    *("BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT", "EXTEND_VARIABLE_LIFETIMES", "ENABLE_PROFILING"),
+    *("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "LOOP_VECTORIZE", "SLP_VECTORIZE"),
+    *("DEBUG_JIT", "DEBUG_NRT", "USING_SVML"),
+)
+_KEPT = 16  # files per folder; the least recently written go first
 _engines: list[Any] = []  # they own the loaded code
 
 
-def _file_name(codegen: Any) -> str:
-    versions = (sys.version, numba.__version__, llvmlite.__version__)
-    digest = hashlib.sha256(
-        repr((versions, codegen.magic_tuple(), numba.config.BOUNDSCHECK)).encode()
-    )
-    for source in sorted([*_SOURCES.rglob("*.py"), *(_PACKAGE / "_compiler").rglob("*.py")]):
-        digest.update(source.read_bytes())
-    return f"kernel-{digest.hexdigest()[:24]}.bin"
+def _modules(folder: Any) -> Iterator[bytes]:
+    """The source or bytecode under a folder, which may be in a zip file."""
+    for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
+        if entry.name.endswith((".py", ".pyc")):
+            yield entry.read_bytes()
+        elif entry.name != "__pycache__" and entry.is_dir():
+            yield from _modules(entry)
+
+
+def _code() -> list[bytes]:
+    with suppress(OSError, ValueError):
+        package = resources.files(__name__.rsplit(".", 2)[0])
+        if modules := [code for name in _COMPILED_IN for code in _modules(package / name)]:
+            return modules
+    program = os.stat(sys.executable)  # a frozen application has its modules inside
+    return [repr((program.st_size, program.st_mtime_ns)).encode()]
+
+
+def _processor() -> tuple[str, ...]:
+    features = ""
+    with suppress(RuntimeError):  # LLVM cannot list them on every system
+        features = binding.get_host_cpu_features().flatten()
+    return binding.get_process_triple(), binding.get_host_cpu_name(), features
+
+
+def digest() -> str:
+    """Of everything that shapes the kernel's machine code."""
+    versions = (__version__, sys.version, numba.__version__, llvmlite.__version__)
+    settings = [getattr(numba.config, name, None) for name in _SETTINGS]
+    hasher = hashlib.sha256(repr((versions, _processor(), settings)).encode())
+    for code in _code():
+        hasher.update(code)
+    return hasher.hexdigest()[:24]
 
 
 def _folders() -> Iterator[Path]:
     if numba.config.CACHE_DIR:
         yield Path(numba.config.CACHE_DIR, "fletcher_lc")
         return
-    yield _SOURCES / "__pycache__"
+    yield Path(__file__).parent.parent / "kernel" / "__pycache__"
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
     yield Path(user_cache or os.path.expanduser("~/.cache"), "fletcher_lc")
 
 
-def _read(name: str) -> bytes | None:
+def read(name: str) -> bytes | None:
     for folder in _folders():
         with suppress(OSError):
             stored = (folder / name).read_bytes()
@@ -55,7 +84,7 @@ def _read(name: str) -> bytes | None:
     return None
 
 
-def _write(name: str, code: bytes) -> None:
+def write(name: str, code: bytes) -> None:
     """Store in the first folder that allows it. With none, each process compiles for itself."""
     for folder in _folders():
         with suppress(OSError):
@@ -78,15 +107,3 @@ def load_object(code: bytes, symbol: str) -> int:
     engine.finalize_object()
     _engines.append(engine)
     return int(engine.get_function_address(symbol))
-
-
-def kernel_address(on_compile: Callable[[], object]) -> int:
-    name = _file_name(cpu_target.target_context.codegen())
-    code = _read(name)
-    if code is None:
-        on_compile()
-        from ..kernel.entry import compile_kernel
-
-        code = compile_kernel()
-        _write(name, code)
-    return load_object(code, ENTRY_POINT)

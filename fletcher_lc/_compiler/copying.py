@@ -6,8 +6,7 @@ from numba import types
 from numba.core import cgutils
 from numba.np.arrayobj import load_item
 
-from .._drivers.arguments import ABSENT, dimensions
-from .twins import emit_constant, emit_function, twin
+from .twins import ABSENT, dimensions, emit_constant, emit_function, twin
 from .views import Vector
 
 

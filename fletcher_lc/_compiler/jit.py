@@ -5,8 +5,8 @@ code for the lot, at every level of the call tree. Here each function is only tr
 `link` joins the translations and optimises them once, which is about eight times quicker.
 """
 
-from collections.abc import Callable
-from types import SimpleNamespace
+from collections.abc import Callable, Iterator, Mapping
+from types import CodeType, FunctionType, SimpleNamespace
 from typing import Any, TypeVar, cast
 
 from llvmlite import binding, ir
@@ -17,6 +17,7 @@ from numba.core.compiler import Compiler
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _NARROW = "fletcher_lc_narrow"
+_sources: dict[Any, Any] = {}  # the Python function behind each kernel function
 
 
 class _Translation(JITCodeLibrary):
@@ -51,7 +52,46 @@ def kernel(function: Function) -> Function:
         dispatcher.get_call_template = lambda args, keywords: resolve(
             tuple(map(types.unliteral, args)), keywords
         )
+    _sources[dispatcher] = function
     return cast(Function, dispatcher)
+
+
+def _global_names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _global_names(constant)
+
+
+def variant(entry: Any, replacements: Mapping[Any, Any]) -> Any:
+    """A kernel function in which each call of a key, at any depth, goes to its value instead.
+
+    Functions that reach no key are shared with the original. A replacement may call its own key.
+    """
+    made: dict[Any, Any] = {}
+
+    def rebuild(function: Any, own_key: Any = None) -> Any:
+        source = _sources[function]
+        names, changed = source.__globals__, {}
+        for name in _global_names(source.__code__):
+            callee = names.get(name)
+            if callable(callee) and (callee in _sources or callee in replacements):
+                new = rebuild(callee) if callee is own_key else resolve(callee)
+                if new is not callee:
+                    changed[name] = new
+        if not changed:
+            return function
+        copy = FunctionType(
+            source.__code__, names | changed, None, source.__defaults__, source.__closure__
+        )
+        return kernel(copy)
+
+    def resolve(function: Any) -> Any:
+        if function not in made:
+            made[function] = rebuild(replacements.get(function, function), function)
+        return made[function]
+
+    return resolve(entry)
 
 
 def _c_wrapper(compiled: Any, name: str) -> Any:

@@ -2,7 +2,8 @@
 
 The kernel sits behind one C function, so a user's function never recompiles it. Compiled callers
 find that function through a named pointer. The pointer starts at a stub that loads the kernel,
-which keeps the import light and lets a user's cached function run in a new process.
+which keeps the import light and lets a user's cached function run in a new process. The kernel
+finds its limited-memory form in the same way, so only those who need that form compile it.
 """
 
 import ctypes
@@ -12,49 +13,59 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
 from numba import config
-from numba.core import cgutils
-from numba.core.compiler_lock import global_compiler_lock
 
-from . import cache as _cache
+from . import symbols
+from .layout import FIELDS
+from .shortcuts import compiler_lock
 from .views import Vector
 
 Call = Callable[[int, float], int]  # (operation, value) -> answer
 
-_SYMBOL = "fletcher_lc_kernel"
-_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64, ctypes.c_double)
-_kernel: Any = None
+
+class _Binary:
+    def __init__(self, symbol: str, limited: bool) -> None:
+        self._limited = limited
+        self.function: Any = None
+        self._pointer = symbols.define(symbol, self._stub)
+
+    def load(self) -> Any:
+        """The kernel as a ctypes function."""
+        with compiler_lock:
+            if self.function is None:
+                from .build import kernel_address
+
+                self._pointer.value = address = kernel_address(self._limited)
+                self.function = symbols.PROTOTYPE(address)
+        return self.function
+
+    def _stub(self, address: int, operation: int, value: float) -> int:
+        try:
+            return int(self.load()(address, operation, value))
+        except BaseException:  # it cannot cross compiled frames; the caller raises on the answer 0
+            traceback.print_exc()
+            return 0
 
 
-def load(on_compile: Callable[[], object] = lambda: None) -> Any:
-    """The kernel as a ctypes function. `on_compile` is called first if it is not in the cache."""
-    global _kernel
-    with global_compiler_lock:
-        if _kernel is None:
-            _pointer.value = _cache.kernel_address(on_compile)
-            _kernel = _PROTOTYPE(_pointer.value)
-    return _kernel
+DENSE, LIMITED = _Binary(symbols.KERNEL, False), _Binary(symbols.LIMITED_KERNEL, True)
+load = DENSE.load
 
 
-@_PROTOTYPE
-def _stub(address: int, operation: int, value: float) -> int:
-    try:
-        return int(load()(address, operation, value))
-    except BaseException:  # it cannot cross compiled frames; the caller raises on the answer 0
-        traceback.print_exc()
-        return 0
+def address_of(buffer: Vector) -> int:
+    return ctypes.addressof(ctypes.c_char.from_buffer(buffer.data))
 
 
-_pointer = ctypes.cast(_stub, ctypes.c_void_p)
-binding.add_symbol(_SYMBOL, ctypes.addressof(_pointer))
+def array_at(address: int) -> Vector:
+    """The array of a workspace that compiled code holds."""
+    length = ctypes.c_int64.from_address(address + 8 * FIELDS["length"].slot).value
+    return np.ctypeslib.as_array((ctypes.c_double * length).from_address(address))
 
 
 def bind(buffer: Vector) -> Call:
     """The kernel, applied to one buffer. The caller keeps the buffer alive."""
     if config.DISABLE_JIT:
         return partial(_interpret, buffer)
-    return partial(_kernel or load(), ctypes.addressof(ctypes.c_char.from_buffer(buffer.data)))
+    return partial(DENSE.function or load(), address_of(buffer))
 
 
 def _interpret(buffer: Any, operation: int, value: float) -> int:
@@ -62,14 +73,3 @@ def _interpret(buffer: Any, operation: int, value: float) -> int:
 
     with np.errstate(all="ignore"):
         return run(buffer, operation, np.float64(value))
-
-
-def emit_call(builder: Any, data: Any, operation: Any, value: Any) -> Any:
-    """LLVM code that calls the kernel on the buffer at `data`."""
-    load()
-    function = ir.FunctionType(operation.type, [cgutils.voidptr_t, operation.type, value.type])
-    pointer = builder.module.globals.get(_SYMBOL)
-    if pointer is None:
-        pointer = ir.GlobalVariable(builder.module, function.as_pointer(), _SYMBOL)
-    arguments = [builder.bitcast(data, cgutils.voidptr_t), operation, value]
-    return builder.call(builder.load(pointer), arguments)

@@ -4,12 +4,15 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from numba import types
-from numba.core.typing.templates import infer_global, make_intrinsic_template
-from numba.extending import intrinsic, overload
+from numba.extending import overload
+
+from .shortcuts import define_function
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Emitter = Callable[[Any, Any, Any, Any], Any]  # (context, builder, signature, arguments) -> value
 LEAN = {"no_cfunc_wrapper": True}  # the drivers never need one, and it is slow to compile
+ABSENT = (types.NoneType, types.Omitted)
+_SEQUENCES = (types.List, types.ListType, types.BaseTuple)
 
 
 def both_modes(function: Function) -> Function:
@@ -27,14 +30,27 @@ def twin(function: Callable[..., Any]) -> Callable[[Any], Any]:
     """
 
     def register(definition: Any) -> Any:
-        emitter = intrinsic(prefer_literal=True)(definition)
-        template = make_intrinsic_template(
-            emitter, definition, function.__name__, prefer_literal=True
-        )
-        infer_global(function, types.Function(template))
+        define_function(function, definition)
         return definition
 
     return register
+
+
+def dimensions(value: types.Type) -> int | None:
+    """0 for a real number, 1 for a vector of them, and so on. None for anything else."""
+    if isinstance(value, types.Array):
+        return int(value.ndim) if dimensions(value.dtype) == 0 else None
+    if isinstance(value, _SEQUENCES):
+        items = value.types if isinstance(value, types.BaseTuple) else [value.dtype]
+        inner, *others = {dimensions(item) for item in items} or {0}
+        return None if inner is None or others else inner + 1
+    return 0 if isinstance(value, types.Integer | types.Float | types.Boolean) else None
+
+
+def borrowed(context: Any, builder: Any, kind: types.Type, value: Any) -> Any:
+    """A new reference to a value, as an emitter must return one."""
+    context.nrt.incref(builder, kind, value)
+    return value
 
 
 def emit_function(function: Callable[..., Any]) -> Emitter:
@@ -45,3 +61,21 @@ def emit_function(function: Callable[..., Any]) -> Emitter:
 
 def emit_constant(value: int) -> Emitter:
     return lambda context, builder, sig, args: context.get_constant(sig.return_type, value)
+
+
+def emit_argument(position: int) -> Emitter:
+    """One of the arguments, converted to the type of the result."""
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        value = context.cast(builder, args[position], sig.args[position], sig.return_type)
+        return borrowed(context, builder, sig.return_type, value)
+
+    return emit
+
+
+def emit_count(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    """The first argument, a float, as an integer from -1 to 2⁶². NaN gives -1."""
+    value = context.cast(builder, args[0], sig.args[0], types.float64)
+    for order, limit in ((">", value.type(-1.0)), ("<", value.type(2.0**62))):
+        value = builder.select(builder.fcmp_ordered(order, value, limit), value, limit)
+    return context.cast(builder, value, types.float64, sig.return_type)

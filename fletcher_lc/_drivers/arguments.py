@@ -4,18 +4,22 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.core.errors import TypingError
-from numba.core.imputils import impl_ret_borrowed
+from numba import TypingError, types
 
 from .._compiler.buffer import check_size
-from .._compiler.twins import emit_constant, emit_function, twin
+from .._compiler.twins import (
+    ABSENT,
+    dimensions,
+    emit_argument,
+    emit_constant,
+    emit_count,
+    emit_function,
+    twin,
+)
 from .._compiler.views import Vector
 from ..kernel import codes
 
 _FLOAT = np.dtype(float)
-ABSENT = (types.NoneType, types.Omitted)
-_SEQUENCES = (types.List, types.ListType, types.UniTuple)
 _UPDATE_NAMES = tuple(codes.UPDATES)
 _BAD_UPDATE = "update must be one of " + ", ".join(map(repr, _UPDATE_NAMES))
 
@@ -57,36 +61,22 @@ def as_matrix(value: Any, name: str) -> Any:
     return array if array.ndim == 2 else array.reshape(min(1, array.size), array.size)
 
 
-def dimensions(value: types.Type) -> int | None:
-    """0 for a real number, 1 for a vector of them, and so on. None for anything else."""
-    if isinstance(value, types.Array):
-        return int(value.ndim) if dimensions(value.dtype) == 0 else None
-    if isinstance(value, _SEQUENCES):
-        inner = dimensions(value.dtype)
-        return None if inner is None else inner + 1
-    return 0 if isinstance(value, types.Integer | types.Float | types.Boolean) else None
-
-
 def _text(name: Any) -> str:
     return getattr(name, "literal_value", "this argument")
-
-
-def _unchanged(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-    return impl_ret_borrowed(context, builder, sig.return_type, args[0])
 
 
 @twin(as_vector)
 def _as_vector(typing_context: Any, value: Any, name: Any, missing: Any) -> Any:
     if not isinstance(value, ABSENT) and dimensions(value) not in (0, 1):
         raise TypingError(f"{_text(name)} must be a real vector, a number or None, not {value}")
-    return value(value, name, missing), _unchanged
+    return value(value, name, missing), emit_argument(0)
 
 
 @twin(as_matrix)
 def _as_matrix(typing_context: Any, value: Any, name: Any) -> Any:
     if not isinstance(value, ABSENT) and dimensions(value) != 2:
         raise TypingError(f"{_text(name)} must be a real matrix or None, not {value}")
-    return value(value, name), _unchanged
+    return value(value, name), emit_argument(0)
 
 
 def number(value: Any, name: str, default: float) -> Any:
@@ -106,11 +96,9 @@ def _number(typing_context: Any, value: Any, name: Any, default: Any) -> Any:
     if not absent and dimensions(value) != 0:
         raise TypingError(f"{_text(name)} must be a number, not {value}")
     result = types.unliteral(default)
-
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        return args[2] if absent else context.cast(builder, args[0], value, result)
-
-    return result(value, name, result), emit
+    if isinstance(value, types.Float) and isinstance(result, types.Integer):
+        return result(value, name, result), emit_count
+    return result(value, name, result), emit_argument(2 if absent else 0)
 
 
 def update_code(name: Any) -> int:
@@ -142,5 +130,5 @@ def as_tuple(args: Any) -> tuple[Any, ...]:
 def _as_tuple(typing_context: Any, args: Any) -> Any:
     args = types.unliteral(args)
     if isinstance(args, types.BaseTuple):
-        return args(args), _unchanged
+        return args(args), emit_argument(0)
     return types.Tuple([args])(args), emit_function(lambda args: (args,))

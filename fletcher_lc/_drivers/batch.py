@@ -84,6 +84,7 @@ def solve_batch(
     tol: float | None = None,
     maxiter: int | None = None,
     maxfev: int | None = None,
+    noise: float | None = None,
     workers: int | None = None,
     progress: bool | Callable[[int, int], object] = False,
 ) -> BatchResult:
@@ -93,7 +94,7 @@ def solve_batch(
 
     Parameters
     ----------
-    fg, ws, args, jac, hess, tol, maxiter, maxfev
+    fg, ws, args, jac, hess, tol, maxiter, maxfev, noise
         As for `solve`.
     x0 : vector, or matrix with a start in each row
     parameters : array, optional
@@ -119,7 +120,9 @@ def solve_batch(
 
     idle: SimpleQueue[Workspace] = SimpleQueue()
     for _ in range(min(threads, count)):
-        idle.put(ws.copy())
+        own = ws.copy()
+        fields(own).noise = number(noise, "noise", 0.0)
+        idle.put(own)
     chunk = max(1, min(_LARGEST_CHUNK, count // (threads * _CHUNKS_PER_WORKER)))
 
     def run(first: int) -> int:

@@ -6,11 +6,10 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit, types
-from numba.core.errors import TypingError
+from numba import TypingError, njit, types
 from numba.extending import is_jitted, overload
 
-from .._compiler.buffer import WORKSPACE, call, fields
+from .._compiler.buffer import WORKSPACE, call, fields, need_dense
 from .._compiler.copying import put_vector
 from .._compiler.twins import LEAN, both_modes
 from .._compiler.views import Vector
@@ -67,6 +66,8 @@ def solver_for(fg: Any, jac: bool, hess: Any, compiled: bool) -> Any:
     has_hessian = hess is not None
 
     def loop(x: Any, ws: Any, args: Any, warm: bool, tol: float, maxiter: int, maxfev: int) -> Any:
+        if has_hessian:
+            need_dense(ws)
         w = fields(ws)
         n = w.n
         put_start(ws, x, tol, maxiter, maxfev)
@@ -119,6 +120,7 @@ def solve(
     tol: float | None = None,
     maxiter: int | None = None,
     maxfev: int | None = None,
+    noise: float | None = None,
 ) -> SolveResult:
     """Minimise over the constraints of a workspace from x, and overwrite x with the result.
 
@@ -142,6 +144,8 @@ def solve(
         The relative error allowed in the KKT conditions.
     maxiter, maxfev : int
         Limits on the steps (default 3000) and on the calls of `fg` (default none).
+    noise : float, optional
+        The size of the absolute error in f. By default it is measured, once it gets in the way.
 
     Examples
     --------
@@ -158,11 +162,12 @@ def solve(
     loop = python_solver(fg, ws, jac, hess)
     if isinstance(x, list):
         array = as_floats(x, "x")
-        result = solve(fg, array, ws, args, warm, jac, hess, tol, maxiter, maxfev)
+        result = solve(fg, array, ws, args, warm, jac, hess, tol, maxiter, maxfev, noise)
         x[:] = array.tolist()
         return result
     if not isinstance(x, np.ndarray) or x.ndim != 1 or x.dtype.kind != "f" or not x.flags.writeable:
         raise ValueError(_BAD_X)
+    fields(ws).noise = number(noise, "noise", 0.0)
     return SolveResult._make(loop(x, ws, as_tuple(args), bool(warm), *budget(tol, maxiter, maxfev)))
 
 
@@ -192,6 +197,7 @@ def _solve(
     tol: Any = None,
     maxiter: Any = None,
     maxfev: Any = None,
+    noise: Any = None,
 ) -> Any:
     if ws != WORKSPACE:
         raise TypingError(f"ws must come from workspace(), not be {ws}")
@@ -218,7 +224,9 @@ def _solve(
         tol: Any = None,
         maxiter: Any = None,
         maxfev: Any = None,
+        noise: Any = None,
     ) -> Any:
+        fields(ws).noise = number(noise, "noise", 0.0)
         fun, success, status, nfev, nit = loop(
             x,
             ws,

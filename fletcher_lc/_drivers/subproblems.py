@@ -38,8 +38,10 @@ Solution.__module__ = "fletcher_lc"
 
 
 @both_modes
-def _prepare(n: int, lower: Any, upper: Any, A: Any, A_lower: Any, A_upper: Any) -> Workspace:
-    ws = allocate(n, as_matrix(A, "A"))
+def _prepare(
+    n: int, memory: int, lower: Any, upper: Any, A: Any, A_lower: Any, A_upper: Any
+) -> Workspace:
+    ws = allocate(n, as_matrix(A, "A"), memory)
     put_limits(ws, lower, upper, A_lower, A_upper)
     call(ws, codes.LOAD, 0.0)
     return ws
@@ -82,7 +84,9 @@ def find_feasible(
     n = extent(as_vector(x0, "x0", nan), 0)
     if n == 0:
         raise ValueError("x0 must be a vector with at least one entry")
-    return _run(_prepare(n, lower, upper, A, A_lower, A_upper), codes.FIND_FEASIBLE, x0)
+    return _run(
+        _prepare(n, codes.AUTOMATIC, lower, upper, A, A_lower, A_upper), codes.FIND_FEASIBLE, x0
+    )
 
 
 @both_modes
@@ -111,7 +115,7 @@ def solve_qp(
     n = extent(linear, 0)
     if n == 0:
         raise ValueError("c must be a vector with at least one entry")
-    ws = _prepare(n, lower, upper, A, A_lower, A_upper)
+    ws = _prepare(n, 0, lower, upper, A, A_lower, A_upper)
     w = fields(ws)
     put_vector(w.linear, 0, n, linear)
     if not put_matrix(w.user_gamma, n, n, as_matrix(H, "H")):

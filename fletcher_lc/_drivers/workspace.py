@@ -1,27 +1,40 @@
 """The workspace: the constraints, the method's memory, and the results of the last solve."""
 
+import weakref
 import zlib
 from math import inf
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.core.errors import TypingError
-from numba.core.imputils import impl_ret_borrowed, lower_constant
-from numba.extending import NativeValue, box, overload_attribute, overload_method, unbox
 from numpy.typing import ArrayLike
 
-from .._compiler import layout
-from .._compiler import link as _link
-from .._compiler.buffer import WORKSPACE, WorkspaceType, call, check_size, fields, zeros
+from .._compiler import former_modules, layout, link, succession
+from .._compiler.boxing import define_workspace
+from .._compiler.buffer import call, check_size, contents, fields, zeros
 from .._compiler.copying import extent, put_matrix, put_vector
-from .._compiler.twins import LEAN, both_modes, twin
+from .._compiler.twins import both_modes, emit_argument, twin
 from .._compiler.views import Indices, Matrix, Vector
 from .._version import __version__
 from ..kernel import codes
 from .arguments import as_matrix, as_vector, number, update_code
+from .forms import check_form, memory_setting
 
+DEFAULT_MEMORY = codes.AUTOMATIC
+_GAMMA_TOO_LARGE = f"gamma is built as an array only for up to {codes.MAX_VARIABLES:,} variables"
 _PICKLE_VERSION = f"{__version__}+{zlib.crc32(repr(layout.FIELDS).encode()):08x}"
+
+
+class _Forwarded:
+    """A member of a workspace that a successor may take over. Other workspaces shadow it."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, ws: Any, owner: type) -> Any:
+        if ws is None:
+            return self
+        successor = succession.successors.get(ws._address)
+        return getattr(successor, self._name) if successor else ws._own[self._name]
 
 
 class Workspace:
@@ -35,18 +48,36 @@ class Workspace:
     """
 
     __module__ = "fletcher_lc"
-    _numba_type_ = WORKSPACE
+    _numba_type_: Any
+    _fields: Any = _Forwarded()
+    _call: Any = _Forwarded()
 
-    def __init__(self, buffer: Vector) -> None:
-        self._buffer = buffer
-        self._fields = layout.view(buffer)
-        self._call = _link.bind(buffer)
+    def __init__(self, array: Vector) -> None:
+        self._array = array
+        w = layout.view(array)
+        if not w.memory:
+            self._fields, self._call = w, link.bind(array)
+            return
+        self._address = link.address_of(array)
+        self._own = {"_fields": w, "_call": link.bind(array)}
+        if isinstance(array.base, np.ndarray):  # one from compiled code has a destructor
+            weakref.finalize(array.base, succession.successors.pop, self._address, None)
+
+    def _make_dense(self) -> None:
+        _make_dense(self._address)
+
+    @property
+    def _buffer(self) -> Vector:
+        """What functions cached under release 0.1.0 read. They know the dense form only."""
+        if self._fields.memory:
+            self._make_dense()
+        return contents(self)
 
     def __repr__(self) -> str:
         return f"<Workspace: {self._fields.n} variables, {self._fields.m} rows>"
 
     def __getstate__(self) -> tuple[str, Vector]:
-        return _PICKLE_VERSION, self._buffer
+        return _PICKLE_VERSION, contents(self)
 
     def __setstate__(self, state: tuple[str, Vector]) -> None:
         version, stored = state
@@ -61,7 +92,7 @@ class Workspace:
 
     def copy(self) -> "Workspace":
         """An independent workspace in the same state, for example for another thread."""
-        source = self._buffer
+        source = contents(self)
         buffer = zeros(len(source))
         put_vector(buffer, 0, len(source), source)
         return _wrap(buffer)
@@ -76,6 +107,21 @@ class Workspace:
         """Change the limits given, for cold or warm solves. After an error none has changed."""
         put_limits(self, lower, upper, A_lower, A_upper)
         call(self, codes.SET_LIMITS, 0.0)
+
+    @property
+    def n(self) -> int:
+        """The number of variables."""
+        return fields(self).n
+
+    @property
+    def m(self) -> int:
+        """The number of rows."""
+        return fields(self).m
+
+    @property
+    def noise(self) -> float:
+        """The noise in f, as stated or measured; 0 if only rounding error showed."""
+        return float(fields(self).noise_level)
 
     @property
     def jac(self) -> Vector:
@@ -112,10 +158,19 @@ class Workspace:
 
     @property
     def gamma(self) -> Matrix:
-        """Γ, the approximation of the Hessian."""
+        """Γ, the approximation of the Hessian. The limited-memory form builds it anew each time."""
         w = fields(self)
-        call(self, codes.EXPORT_GAMMA, 0.0)
-        return _owned(w.square.reshape((w.n, w.n)))
+        n = w.n
+        if not w.memory:
+            call(self, codes.EXPORT_GAMMA, 0.0)
+            return _owned(w.square.reshape((n, n)))
+        if n > codes.MAX_VARIABLES:
+            raise ValueError(_GAMMA_TOO_LARGE)
+        entries = np.empty(n * n)
+        for i in range(n):
+            call(self, codes.EXPORT_GAMMA, float(i))
+            put_vector(entries, i * n, n, w.linear)
+        return entries.reshape((n, n))
 
 
 def _owned(array: Any) -> Any:
@@ -125,64 +180,34 @@ def _owned(array: Any) -> Any:
 @twin(_owned)
 def _borrowed(typing_context: Any, array: Any) -> Any:
     view = array.copy(readonly=True)
-    return view(view), lambda context, builder, sig, args: impl_ret_borrowed(
-        context, builder, view, args[0]
-    )
+    return view(view), emit_argument(0)
 
 
 def _wrap(buffer: Vector) -> Workspace:
     return Workspace(buffer)
 
 
-@twin(_wrap)
-def _wrap_compiled(typing_context: Any, buffer: Any) -> Any:
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        value = builder.insert_value(context.get_constant_undef(WORKSPACE), args[0], 0)
-        return impl_ret_borrowed(context, builder, WORKSPACE, value)
-
-    return WORKSPACE(buffer), emit
-
-
-@unbox(WorkspaceType)
-def _unbox(kind: WorkspaceType, ws: Any, c: Any) -> NativeValue:
-    buffer = c.pyapi.object_getattr_string(ws, "_buffer")
-    array = c.unbox(types.float64[::1], buffer)
-    c.pyapi.decref(buffer)
-    value = c.builder.insert_value(c.context.get_constant_undef(kind), array.value, 0)
-    return NativeValue(value, is_error=array.is_error)
-
-
-@box(WorkspaceType)
-def _box(kind: WorkspaceType, ws: Any, c: Any) -> Any:
-    buffer = c.box(types.float64[::1], c.builder.extract_value(ws, 0))
-    constructor = c.pyapi.unserialize(c.pyapi.serialize_object(Workspace))
-    boxed = c.pyapi.call_function_objargs(constructor, (buffer,))
-    c.pyapi.decref(constructor)
-    c.pyapi.decref(buffer)
-    return boxed
+def _make_dense(address: int) -> None:
+    """Give the limited-memory workspace at an address a dense successor, if that is allowed."""
+    w = layout.view(link.array_at(address))
+    n, m = w.n, w.m
+    if not w.automatic or n > codes.MAX_VARIABLES:
+        return
+    dense = allocate(n, w.user_rows.reshape(m, n), 0)
+    new = fields(dense)
+    new.new_lower[:], new.new_upper[:] = w.limits.user_lower, w.limits.user_upper
+    new.user_scale[:n] = w.user_scale[:n]
+    for name in ("ticket", "has_scale", "update", "first_radius", "max_radius", "noise"):
+        setattr(new, name, getattr(w, name))
+    call(dense, codes.LOAD, 0.0)
+    succession.successors[address] = dense
+    w.successor = link.address_of(dense._array)
+    w.ticket += 1  # a solve that is under way in the old form must not go on
 
 
-@lower_constant(WorkspaceType)
-def _constant(context: Any, builder: Any, kind: WorkspaceType, ws: Any) -> Any:
-    raise TypingError("compiled code cannot change a global: pass the workspace as an argument")
-
-
-def _compile_members() -> None:
-    """Give compiled code the properties and methods of `Workspace`, from the same source."""
-    for name, member in vars(Workspace).items():
-        if isinstance(member, property):
-            overload_attribute(WorkspaceType, name, jit_options=LEAN, strict=False)(
-                lambda ws, member=member: member.fget
-            )
-    overload_method(WorkspaceType, "copy", jit_options=LEAN, strict=False)(
-        lambda self: Workspace.copy
-    )
-    overload_method(WorkspaceType, "set_limits", jit_options=LEAN, strict=False)(
-        lambda self, lower=None, upper=None, A_lower=None, A_upper=None: Workspace.set_limits
-    )
-
-
-_compile_members()
+define_workspace(Workspace, _wrap)
+succession.serve(_make_dense)
+former_modules.install()
 
 
 @both_modes
@@ -202,17 +227,22 @@ def put_limits(ws: Workspace, lower: Any, upper: Any, A_lower: Any, A_upper: Any
 
 
 @both_modes
-def allocate(n: int, A: Any) -> Workspace:
+def allocate(n: int, A: Any, memory: int) -> Workspace:
     """A workspace with no limits and the default settings. `A` comes from `as_matrix`."""
     m = extent(A, 0)
     if n < 1:
         raise ValueError("there must be at least one variable: give lower or upper as a vector")
     check_size(n, m)
-    header = _wrap(zeros(layout.HEADER))
-    fields(header).n, fields(header).m = n, m
+    slots = zeros(layout.HEADER)
+    header = _wrap(slots)
+    plan, automatic = fields(header), memory == codes.AUTOMATIC
+    plan.n, plan.m, plan.memory = n, m, DEFAULT_MEMORY if automatic else memory
     call(header, codes.MEASURE, 0.0)
-    ws = _wrap(zeros(fields(header).length))
-    fields(ws).n, fields(ws).m = n, m
+    check_form(n, m, plan.memory)
+    array = zeros(plan.length)
+    put_vector(array, 0, layout.HEADER, slots)
+    ws = _wrap(array)
+    fields(ws).automatic = automatic
     call(ws, codes.LAY_OUT, 0.0)
     if not put_matrix(fields(ws).user_rows, m, n, A):
         raise ValueError("A must have one column for each variable")
@@ -231,6 +261,7 @@ def workspace(
     update: str | None = None,
     radius: float | None = None,
     max_radius: float | None = None,
+    memory: int | None = None,
 ) -> Workspace:
     """Allocate what `solve` needs for ``lower <= x <= upper``, ``A_lower <= A @ x <= A_upper``.
 
@@ -249,11 +280,14 @@ def workspace(
     update : {"hybrid", "sr1", "bfgs", "psb"}, optional
     radius, max_radius : float, optional
         The first and the largest half-width of the box, in units of the scale.
+    memory : int, optional
+        The pairs of steps that a limited-memory Γ keeps, or 0 for a dense Γ. By default the
+        solver chooses from the size of the problem. `gamma` and `update` need the dense form.
     """
     rows = as_matrix(A, "A")
     n = extent(as_vector(lower, "lower", -inf), 0) or extent(as_vector(upper, "upper", inf), 0)
     n = n or extent(rows, 1)
-    ws = allocate(n, rows)
+    ws = allocate(n, rows, memory_setting(memory, gamma is not None or update is not None))
     put_limits(ws, lower, upper, A_lower, A_upper)
     w = fields(ws)
     w.has_scale, w.has_gamma = scale is not None, gamma is not None

@@ -17,6 +17,7 @@ STOP = 8
 FIND_FEASIBLE = 9
 SOLVE_QP = 10
 EXPORT_GAMMA = 11
+SOLVE_QUADRATIC = 12
 
 # What the kernel answers. Zero means that it could not run.
 DONE = 1
@@ -33,6 +34,7 @@ MAX_ITERATIONS = 9
 MAX_EVALUATIONS = 10
 UNBOUNDED = 11
 NOT_FINITE = 12
+ERROR = 13
 STOPPED = 99
 
 # What the kernel waits for, or does next.
@@ -43,8 +45,13 @@ CONTINUE = 5  # answers within the kernel: no request yet
 UPDATES = {"hybrid": 0, "sr1": 1, "bfgs": 2, "psb": 3}
 HYBRID, SR1, BFGS, PSB = UPDATES.values()
 
+AUTOMATIC = -1  # as `memory`: MEASURE chooses the form
+
 MAX_VARIABLES = 10_000
 MAX_ROWS = 10_000_000
+MAX_LIMITED_VARIABLES = 10_000_000  # with Γ in the limited-memory form
+MAX_LIMITED_ROWS = 1_000
+MAX_MEMORY = 100
 MAX_ENTRIES = 200_000_000
 NO_LIMIT = 1e30
 
@@ -62,3 +69,5 @@ BAD_TOL = -11
 BAD_BUDGET = -12
 NOTHING_TO_WARM = -13
 BAD_QUADRATIC = -14
+BAD_NOISE = -15
+NEEDS_DENSE_FORM = -16

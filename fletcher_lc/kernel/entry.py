@@ -1,14 +1,11 @@
 """The kernel's one entry point."""
 
-from typing import Any
-
-from llvmlite import ir
-from numba import types
-
-from .._compiler.jit import kernel, link
+from .._compiler.bridges import advance_limited, resume_narrow
+from .._compiler.flags import read_flags, restore_flags
+from .._compiler.jit import kernel
 from .._compiler.lanes import LANES
 from .._compiler.layout import view
-from .._compiler.views import Vector, primitive
+from .._compiler.views import Vector
 from . import codes
 from .exchange.extents import lay_out
 from .exchange.inputs import (
@@ -18,68 +15,78 @@ from .exchange.inputs import (
     recall_limits,
     set_defaults,
 )
-from .exchange.results import export_gamma, finish
+from .exchange.results import finish
 from .exchange.subproblems import find_feasible, solve_quadratic
+from .gamma.model import export_gamma
 from .iteration import resume, start
-
-_NARROW_RESUME = "fletcher_lc_resume_narrow"
-
-
-@primitive(types.int64, types.voidptr, types.float64)
-def _resume_narrow(buffer: Vector, value: float) -> int:
-    return _resume(buffer, value)
-
-
-@_resume_narrow.emits
-def _emit_resume_narrow(context: Any, builder: Any, buffer: Any, value: Any) -> Any:
-    kind = ir.FunctionType(ir.IntType(64), [buffer.type, value.type])
-    return builder.call(ir.Function(builder.module, kind, _NARROW_RESUME), [buffer, value])
+from .state import State
 
 
 @kernel
 def run(buffer: Vector, operation: int, value: float) -> int:
     """Carry out an operation on the workspace in `buffer`; `value` is f, if that was asked for."""
     w = view(buffer)
-    if operation == codes.RESUME:
-        return _resume_narrow(buffer, value) if w.width == LANES else resume(w, value)
-    if operation == codes.START or operation == codes.FIND_FEASIBLE or operation == codes.SOLVE_QP:
-        answer = accept_start(w)
-        if answer != codes.DONE:
-            return answer
-        if operation == codes.START:
-            return start(w)
-        return find_feasible(w) if operation == codes.FIND_FEASIBLE else solve_quadratic(w)
+    if operation != codes.RESUME:
+        if operation != codes.STOP:
+            w.flags = read_flags()
+        answer = _begin(buffer, operation, value)
+    elif w.memory:
+        answer = advance_limited(buffer, operation, value)
+    else:
+        answer = resume_narrow(buffer, value) if w.width == LANES else resume(w, value)
+    if answer <= codes.DONE:
+        restore_flags(w.flags)
+    return answer
+
+
+@kernel
+def _begin(buffer: Vector, operation: int, value: float) -> int:
+    w = view(buffer)
+    if operation == codes.MEASURE or operation == codes.LAY_OUT:
+        lay_out(w, operation == codes.LAY_OUT)
+        w.memory = max(0, w.memory)
+        if operation == codes.LAY_OUT:
+            set_defaults(w)
+        return codes.DONE
     if operation == codes.LOAD:
         return accept_problem(w)
     if operation == codes.SET_LIMITS:
         return accept_limits(w)
-    if operation == codes.MEASURE:
-        lay_out(w, False)
-    elif operation == codes.LAY_OUT:
-        lay_out(w, True)
-        set_defaults(w)
-    elif operation == codes.RECALL_LIMITS:
+    if operation == codes.RECALL_LIMITS:
         recall_limits(w)
-    elif operation == codes.STOP:
+        return codes.DONE
+    if operation != codes.STOP and operation != codes.EXPORT_GAMMA:
+        answer = accept_start(w, operation)
+        if answer != codes.DONE:
+            return answer
+    if w.memory:
+        return advance_limited(buffer, operation, value)
+    return solve_quadratic(w) if operation == codes.SOLVE_QP else advance(buffer, operation, value)
+
+
+@kernel
+def advance(buffer: Vector, operation: int, value: float) -> int:
+    """The operations that are compiled once for each form of Γ."""
+    w = view(buffer)
+    if operation == codes.RESUME:
+        return resume(w, value)
+    if operation == codes.START:
+        return start(w)
+    if operation == codes.FIND_FEASIBLE:
+        return find_feasible(w)
+    if operation == codes.STOP:
         finish(w, codes.STOPPED)
-    elif operation == codes.EXPORT_GAMMA:
+    else:
         export_gamma(w)
+        export_gamma_row(w, int(value))
     return codes.DONE
 
 
 @kernel
-def _resume(buffer: Vector, value: float) -> int:
+def export_gamma_row(w: State, i: int) -> None:
+    """The limited-memory form has no room for all of Γ, and puts row i in `linear` instead."""
+
+
+@kernel
+def resume_at(buffer: Vector, value: float) -> int:
     return resume(view(buffer), value)
-
-
-def link_kernel() -> Any:
-    """The kernel, with a second copy of the iteration in which loops over x have one turn only."""
-    module, machine = link(run, (types.voidptr, types.int64, types.float64), codes.ENTRY_POINT)
-    module.link_in(link(_resume, (types.voidptr, types.float64), _NARROW_RESUME, narrow=True)[0])
-    return module, machine
-
-
-def compile_kernel() -> bytes:
-    """The kernel as an object file."""
-    module, machine = link_kernel()
-    return bytes(machine.emit_object(module))

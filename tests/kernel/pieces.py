@@ -26,4 +26,4 @@ def run(function, ws):
     if config.DISABLE_JIT:
         function(ws._fields)
     else:
-        assert _compiled(function)(ws._buffer.ctypes.data) == 1, "a bounds check failed"
+        assert _compiled(function)(ws._array.ctypes.data) == 1, "a bounds check failed"

@@ -5,8 +5,8 @@ from numba import config
 from pieces import run
 
 import fletcher_lc as fl
+from fletcher_lc._compiler.build import link_kernel
 from fletcher_lc._compiler.jit import kernel
-from fletcher_lc.kernel.entry import link_kernel
 
 
 @pytest.mark.skipif(config.DISABLE_JIT or config.BOUNDSCHECK, reason="not the usual machine code")

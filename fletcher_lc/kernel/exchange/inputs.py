@@ -7,6 +7,8 @@ from ..._compiler.views import Vector
 from .. import codes
 from ..state import State
 
+ASYMMETRY = 1e-6  # allowed in a user's Γ, which may have been kept in single precision
+
 
 @kernel
 def set_defaults(w: State) -> None:
@@ -56,7 +58,7 @@ def _gamma_is_symmetric(w: State) -> bool:
         for j in range(i):
             below, above = gamma[i * n + j], gamma[j * n + i]
             size = abs(below) + sqrt(abs(gamma[i * n + i] * gamma[j * n + j]))
-            if abs(below - above) > 1e-6 * size:
+            if abs(below - above) > ASYMMETRY * size:
                 w.culprit = i * n + j
                 return False
     return True
@@ -64,6 +66,7 @@ def _gamma_is_symmetric(w: State) -> bool:
 
 @kernel
 def accept_problem(w: State) -> int:
+    w.new_rows = 1
     if not all_finite(w, w.user_rows, w.entries):
         return codes.BAD_MATRIX
     for i in range(w.n if w.has_scale else 0):
@@ -78,13 +81,19 @@ def accept_problem(w: State) -> int:
 
 
 @kernel
-def accept_start(w: State) -> int:
+def accept_start(w: State, operation: int) -> int:
     if not all_finite(w, w.point, w.n):
         return codes.BAD_START
     if not 0.0 <= w.tol < inf:
         return codes.BAD_TOL
     if w.maxiter < 0 or w.maxfev < 1:
         return codes.BAD_BUDGET
-    if w.warm and not w.can_warm:
+    if not 0.0 <= w.noise < inf:
+        return codes.BAD_NOISE
+    if w.memory and (w.exact_hessian or operation == codes.SOLVE_QUADRATIC):
+        return codes.NEEDS_DENSE_FORM
+    if w.warm and w.ticket == 0:
         return codes.NOTHING_TO_WARM
+    if not w.can_warm:  # no earlier solve got as far as a value of f
+        w.warm = 0
     return codes.DONE

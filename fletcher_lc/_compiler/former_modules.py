@@ -1,0 +1,19 @@
+"""The modules of release 0.1.0 that users' cached functions name.
+
+Numba's cache holds machine code, which calls the kernel as ever, and pickles, which import the
+module of each function that was compiled in and of the workspace's type.
+"""
+
+import sys
+from types import ModuleType
+
+from . import buffer
+
+_WITH_COMPILED_FUNCTIONS = ("_arguments", "_copying", "_solve", "_subproblems", "_workspace")
+
+
+def install() -> None:
+    package = __name__.rsplit(".", 2)[0]
+    for name in _WITH_COMPILED_FUNCTIONS:
+        sys.modules[f"{package}.{name}"] = ModuleType(f"{package}.{name}")
+    sys.modules[f"{package}._buffer"] = buffer
