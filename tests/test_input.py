@@ -142,13 +142,13 @@ def test_minimize_refuses_bad_input(keywords, message):
 
 
 def test_oversized_problem_is_refused_before_allocating():
-    many = np.broadcast_to(0.0, 10**6)
+    many = np.broadcast_to(0.0, 10**7 + 1)
     for attempt in (
         lambda: fl.minimize(TARGET, many),
         lambda: fl.workspace(many, many),
         lambda: njit(lambda v: fl.workspace(v, v))(many),
         lambda: fl.minimize(
-            TARGET, many[:5000], A_ub=scipy.sparse.coo_array((10**6, 5000)), b_ub=many
+            TARGET, many[:5000], A_ub=scipy.sparse.coo_array((10**6, 5000)), b_ub=many[: 10**6]
         ),
     ):
         with pytest.raises(ValueError, match="too large: the limits are 10,000 variables"):
