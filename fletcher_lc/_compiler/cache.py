@@ -99,6 +99,8 @@ def write(name: str, code: bytes) -> None:
 
 def load_object(code: bytes, symbol: str) -> int:
     """Load an object file for good, and return the address of a function in it."""
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
     machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
         jit=True
     )
