@@ -4,6 +4,7 @@ The problem is number 112 of Hock and Schittkowski: the chemical equilibrium of 
 oxygen, as ten amounts that minimise the Gibbs energy while conserving three elements.
 """
 
+import argparse
 import sys
 import time
 
@@ -38,12 +39,13 @@ def compiled_gibbs(x: Vector, g: Vector) -> float:
     return f
 
 
-def main() -> int:
+def main(large: bool = False) -> int:
     print(f"fletcher_lc {fl.__version__}", flush=True)
     if not config.DISABLE_JIT:
         began = time.perf_counter()
         build.always_announce = True
-        link.load()
+        for binary in [link.ENTRY, link.WIDE, link.NARROW] + [link.LIMITED] * large:
+            binary.load()
         print(f"The compiled kernel was ready after {time.perf_counter() - began:.2f} s.")
 
     print("\nChemical equilibrium (Hock-Schittkowski 112), by fl.minimize with a Python function:")
@@ -59,4 +61,6 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    parser = argparse.ArgumentParser("python -m fletcher_lc", description="Compile the kernel.")
+    parser.add_argument("--large", action="store_true", help="also its form for large problems")
+    sys.exit(main(parser.parse_args().large))

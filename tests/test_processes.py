@@ -14,7 +14,7 @@ from fletcher_lc._compiler import link as _link
 COMPILING = "compiling the kernel"
 PROBE = """
 from fletcher_lc._compiler import build, link
-build.link_kernel = lambda limited: exit(print("compiles"))
+build.quick_build = lambda binary: exit(print("compiles"))
 link.load()
 """
 SIMULATION = """

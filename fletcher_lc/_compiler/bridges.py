@@ -1,47 +1,36 @@
-"""Calls from the kernel to its other copies, which are compiled apart."""
+"""Calls from the kernel's entry to the copies of the iteration, which are compiled apart."""
 
 import importlib
 from functools import cache
 from typing import Any
 
-from llvmlite import ir
 from numba import types
 
 from . import symbols
 from .jit import variant
 from .views import Vector, primitive
 
-NARROW_RESUME = "fletcher_lc_resume_narrow"
-
-
-@primitive(types.int64, types.voidptr, types.float64)
-def resume_narrow(buffer: Vector, value: float) -> int:
-    """`resume`, as compiled for at most four variables."""
-    from ..kernel.entry import resume_at
-
-    return resume_at(buffer, value)
-
-
-@resume_narrow.emits
-def _emit_resume_narrow(context: Any, builder: Any, buffer: Any, value: Any) -> Any:
-    kind = ir.FunctionType(ir.IntType(64), [buffer.type, value.type])
-    return builder.call(ir.Function(builder.module, kind, NARROW_RESUME), [buffer, value])
-
 
 @cache
-def limited_form() -> Any:
-    from ..kernel.entry import advance
+def source_of(binary: str) -> Any:
+    """The kernel function behind a symbol."""
+    from ..kernel import entry
 
-    replacements = importlib.import_module("..kernel.limited", __package__)
-    return variant(advance, replacements.REPLACEMENTS)
-
-
-@primitive(types.int64, types.voidptr, types.int64, types.float64)
-def advance_limited(buffer: Vector, operation: int, value: float) -> int:
-    """`advance`, with Γ in the limited-memory form."""
-    return int(limited_form()(buffer, operation, value))
+    if binary == symbols.LIMITED:
+        replacements = importlib.import_module("..kernel.limited", __package__).REPLACEMENTS
+        return variant(entry.advance, replacements)
+    return entry.run if binary == symbols.ENTRY else entry.advance_dense
 
 
-@advance_limited.emits
-def _emit_advance_limited(context: Any, builder: Any, *arguments: Any) -> Any:
-    return symbols.emit_call(builder, symbols.LIMITED_KERNEL, *arguments)
+def _bridge(binary: str) -> Any:
+    @primitive(types.int64, types.voidptr, types.int64, types.float64)
+    def advance(buffer: Vector, operation: int, value: float) -> int:
+        return int(source_of(binary)(buffer, operation, value))
+
+    advance.emits(lambda _, builder, *arguments: symbols.emit_call(builder, binary, *arguments))
+    return advance
+
+
+advance_narrow = _bridge(symbols.NARROW)
+advance_wide = _bridge(symbols.WIDE)
+advance_limited = _bridge(symbols.LIMITED)

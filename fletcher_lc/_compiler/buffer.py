@@ -172,7 +172,7 @@ def _call(typing_context: Any, ws: types.Type, operation: types.Type, value: typ
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         link.load()
         slots = _current_slots(context, builder, args[0])
-        answer = symbols.emit_call(builder, symbols.KERNEL, slots, args[1], args[2])
+        answer = symbols.emit_call(builder, symbols.ENTRY, slots, args[1], args[2])
         with builder.if_then(builder.icmp_signed("<=", answer, answer.type(0)), likely=False):
             for code, message in refusals.items():
                 with builder.if_then(builder.icmp_signed("==", answer, answer.type(code))):

@@ -1,30 +1,58 @@
-"""Builds the kernel's machine code, in either form of Γ."""
+"""Gets the kernel's machine code: from the cache, by the quick build, or by the portable one."""
 
 import sys
+import warnings
 from contextlib import suppress
 from typing import Any
 
+import numba
 from numba import types
 
-from ..kernel import codes
-from . import cache
-from .bridges import NARROW_RESUME, limited_form
-from .jit import link
+from ..kernel.codes import ENTRY_POINT
+from . import cache, symbols
+from .bridges import source_of
 
 _ARGUMENTS = (types.voidptr, types.int64, types.float64)
+_NO_QUICK_BUILD = (
+    "fletcher_lc cannot use its quick build with Numba {version} ({reason}). It falls back on a "
+    "portable build, which takes minutes to compile the first time, and runs more slowly."
+)
+_PURPOSES = {  # the entry is compiled too soon to need a notice
+    symbols.NARROW: "up to 4 variables",
+    symbols.WIDE: "5 variables or more",
+    symbols.LIMITED: "large problems",
+}
 always_announce = False
+_warned = False
 
 
-def link_kernel(limited: bool = False) -> Any:
-    """The dense form has a second copy of the iteration, in which loops over x have one turn."""
-    from ..kernel import entry
+def _name(binary: str) -> str:
+    return f"kernel-{cache.digest()}-{binary.removeprefix('fletcher_lc_')}"
 
-    if limited:
-        return link(limited_form(), _ARGUMENTS, codes.ENTRY_POINT)
-    module, machine = link(entry.run, _ARGUMENTS, codes.ENTRY_POINT)
-    narrow, _ = link(entry.resume_at, (types.voidptr, types.float64), NARROW_RESUME, narrow=True)
-    module.link_in(narrow)
-    return module, machine
+
+def _shared(binary: str) -> str:
+    """The binary that has the same source. Only the optimiser tells the narrow one apart."""
+    return symbols.WIDE if binary == symbols.NARROW else binary
+
+
+def quick_build(binary: str) -> Any:
+    """The optimised LLVM module, and the machine that it is for."""
+    from .optimisation import optimised
+    from .translation import target_machine, translate
+
+    machine, stored = target_machine(), f"{_name(_shared(binary))}.bc"
+    bitcode = cache.read(stored)
+    if bitcode is None:
+        bitcode = translate(source_of(_shared(binary)), _ARGUMENTS, ENTRY_POINT)
+        cache.write(stored, bitcode)
+    return optimised(bitcode, ENTRY_POINT, machine, binary == symbols.NARROW), machine
+
+
+def _portable_address(binary: str) -> int:
+    from .portable import compile_entry
+
+    name = _name(_shared(binary)).replace("-", "_")
+    return compile_entry(source_of(_shared(binary)), _ARGUMENTS, name)
 
 
 def _is_watched() -> bool:
@@ -32,20 +60,39 @@ def _is_watched() -> bool:
     return always_announce or "ipykernel" in sys.modules or sys.stderr.isatty()
 
 
-def _announce(limited: bool) -> None:
-    form = " for large problems" * limited
+def _announce(binary: str) -> None:
     with suppress(AttributeError, OSError, ValueError):  # standard error is missing or closed
-        if _is_watched():
-            sys.stderr.write(f"fletcher_lc: compiling the kernel{form}, which happens only once.\n")
-            sys.stderr.flush()
+        if binary in _PURPOSES and _is_watched():
+            notice = f"compiling the kernel for {_PURPOSES[binary]}, which happens only once"
+            print(f"fletcher_lc: {notice}", file=sys.stderr, flush=True)
 
 
-def kernel_address(limited: bool) -> int:
-    name = f"kernel-{cache.digest()}{'-limited' * limited}.bin"
-    code = cache.read(name)
-    if code is None:
-        _announce(limited)
-        module, machine = link_kernel(limited)
-        code = bytes(machine.emit_object(module))
-        cache.write(name, code)
-    return cache.load_object(code, codes.ENTRY_POINT)
+def _warn(reason: str) -> None:
+    global _warned
+    if not _warned:
+        message = _NO_QUICK_BUILD.format(version=numba.__version__, reason=reason)
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        _warned = True
+
+
+def kernel_address(binary: str) -> int:
+    stored, failed = f"{_name(binary)}.bin", f"{_name(_shared(binary))}.failed"
+    code = cache.read(stored)
+    if code is None and (reason := cache.read(failed)):  # it can take many seconds to fail again
+        _warn(reason.decode())
+        return _portable_address(binary)
+    try:
+        if code is None:
+            _announce(binary)
+            module, machine = quick_build(binary)
+            code = bytes(machine.emit_object(module))
+            cache.write(stored, code)
+        return cache.load_object(code, ENTRY_POINT)
+    except MemoryError:
+        raise
+    except Exception as error:
+        reason = f"{type(error).__name__}: {error}".splitlines()[0].encode()
+        _warn(reason.decode())
+    address = _portable_address(binary)
+    cache.write(failed, reason)
+    return address

@@ -11,6 +11,7 @@ import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,7 @@ _SETTINGS = (
     *("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "LOOP_VECTORIZE", "SLP_VECTORIZE"),
     *("DEBUG_JIT", "DEBUG_NRT", "USING_SVML"),
 )
-_KEPT = 16  # files per folder; the least recently written go first
+_KEPT = 32  # files per folder; the least recently written go first
 _engines: list[Any] = []  # they own the loaded code
 
 
@@ -56,6 +57,7 @@ def _processor() -> tuple[str, ...]:
     return binding.get_process_triple(), binding.get_host_cpu_name(), features
 
 
+@cache
 def digest() -> str:
     """Of everything that shapes the kernel's machine code."""
     versions = (__version__, sys.version, numba.__version__, llvmlite.__version__)
@@ -92,7 +94,7 @@ def write(name: str, code: bytes) -> None:
             draft = folder / f"{name}.{uuid.uuid4().hex}"
             draft.write_bytes(hashlib.sha256(code).digest() + code)
             draft.replace(folder / name)
-            for old in sorted(folder.glob("kernel-*.bin*"), key=os.path.getmtime)[:-_KEPT]:
+            for old in sorted(folder.glob("kernel-*"), key=os.path.getmtime)[:-_KEPT]:
                 old.unlink()
             return
 

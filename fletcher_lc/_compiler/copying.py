@@ -4,7 +4,6 @@ from typing import Any
 
 from numba import types
 from numba.core import cgutils
-from numba.np.arrayobj import load_item
 
 from .twins import ABSENT, dimensions, emit_constant, emit_function, twin
 from .views import Vector
@@ -18,7 +17,7 @@ def extent(value: Any, axis: int) -> int:
 @twin(extent)
 def _extent(typing_context: Any, value: Any, axis: Any) -> Any:
     def of_array(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        shape = context.make_array(value)(context, builder, args[0]).shape
+        shape = cgutils.create_struct_proxy(value)(context, builder, args[0]).shape
         return builder.extract_value(shape, axis.literal_value)
 
     if not dimensions(value):
@@ -37,14 +36,14 @@ def _copy_array(
 ) -> Any:
     """Copy the last argument into the first, row by row from `start`, if its shape is `wanted`."""
     kind = sig.args[-1]
-    out = context.make_array(sig.args[0])(context, builder, args[0]).data
-    array = context.make_array(kind)(context, builder, args[-1])
+    out = cgutils.create_struct_proxy(sig.args[0])(context, builder, args[0]).data
+    array = cgutils.create_struct_proxy(kind)(context, builder, args[-1])
     fits = cgutils.true_bit
     for size, length in zip(wanted, cgutils.unpack_tuple(builder, array.shape), strict=True):
         fits = builder.and_(fits, builder.icmp_signed("==", size, length))
     with builder.if_then(fits), cgutils.loop_nest(builder, wanted, start.type) as index:
         pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
-        item = load_item(context, builder, kind, pointer)
+        item = context.unpack_value(builder, kind.dtype, pointer, align=1)
         row_start = builder.mul(index[0], wanted[1]) if kind.ndim == 2 else start
         target = builder.gep(out, [builder.add(row_start, index[-1])])
         builder.store(context.cast(builder, item, kind.dtype, types.float64), target)
@@ -112,7 +111,7 @@ def _put_rows(out: Vector, rows: int, columns: int, value: Any) -> bool:
 def _put_matrix(typing_context: Any, out: Any, rows: Any, columns: Any, value: Any) -> Any:
     def put_array(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         zero = args[1].type(0)
-        shape = context.make_array(value)(context, builder, args[3]).shape
+        shape = cgutils.create_struct_proxy(value)(context, builder, args[3]).shape
         no_rows = cgutils.is_null(builder, builder.or_(args[1], builder.extract_value(shape, 0)))
         return builder.or_(no_rows, _copy_array(context, builder, sig, args, zero, list(args[1:3])))
 

@@ -12,12 +12,11 @@ from typing import Any, NamedTuple, cast, get_args
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import lower_getattr_generic, lower_setattr_generic, models, register_model
+from numba.extending import lower_setattr_generic, models, register_model
 
 from ..kernel.state import State
-from .jit import is_narrow
 from .lanes import LANES
+from .shortcuts import define_attributes
 from .views import INDICES, MATRIX, VECTOR, Indices, Vector, make_view, primitive
 
 
@@ -45,9 +44,7 @@ _DECLARED = [
     *(field for name, part in PARTS.items() for field in _declared(part, name + ".")),
 ]
 FIELDS = {name: _field(slot, kind) for slot, (name, kind) in enumerate(_DECLARED)}
-HEADER = (
-    256  # the slots that a driver hands to MEASURE; users' cached functions have it compiled in
-)
+HEADER = 256  # slots that a driver hands to MEASURE; users' cached functions have it compiled in
 _FIRST_BUFFER = max(HEADER, (len(FIELDS) + 7) & -8)
 _WHOLE_LANES = (FIELDS["width"].slot, FIELDS["total"].slot)
 _BUFFERS = [field for field in FIELDS.values() if field.extents]
@@ -64,6 +61,7 @@ class StateType(types.Type):
 STATE = StateType()
 _PART_TYPES = {name: StateType(name + ".") for name in PARTS}
 _INTEGER = ir.IntType(64)
+NARROW_FLAG = "fletcher_lc_narrow"
 
 
 @register_model(StateType)
@@ -83,6 +81,15 @@ def slot_pointer(builder: Any, state: Any, slot: Any, integer: bool = True) -> A
     return pointer if integer else builder.bitcast(pointer, ir.DoubleType().as_pointer())
 
 
+def _is_narrow(builder: Any) -> Any:
+    """Whether the code is for at most four variables: false, unless the link overrides it."""
+    flag = builder.module.globals.get(NARROW_FLAG)
+    if flag is None:
+        flag = ir.GlobalVariable(builder.module, ir.IntType(1), NARROW_FLAG)
+        flag.linkage, flag.global_constant, flag.initializer = "linkonce", True, ir.IntType(1)(0)
+    return builder.load(flag)
+
+
 def _load_fixed(builder: Any, state: Any, slot: int) -> Any:
     """Load an offset or an extent. Only `lay_out` writes those, so LLVM may hoist the load."""
     if slot == FIELDS["order"].slot:  # code that reads a square matrix is for the dense form
@@ -94,20 +101,15 @@ def _load_fixed(builder: Any, state: Any, slot: int) -> Any:
         value.set_metadata("range", builder.module.add_metadata(limits))
         value = builder.and_(value, _INTEGER(-LANES))
     if slot == FIELDS["width"].slot:
-        value = builder.select(is_narrow(builder), _INTEGER(LANES), value)
+        value = builder.select(_is_narrow(builder), _INTEGER(LANES), value)
     return value
 
 
-@infer_getattr
-class _StateAttributes(AttributeTemplate):
-    key = StateType
-
-    def generic_resolve(self, state: StateType, name: str) -> types.Type | None:
-        name = state.prefix + name
-        return _numba_type(FIELDS[name]) if name in FIELDS else _PART_TYPES.get(name)
+def _attribute_type(state: StateType, name: str) -> types.Type | None:
+    name = state.prefix + name
+    return _numba_type(FIELDS[name]) if name in FIELDS else _PART_TYPES.get(name)
 
 
-@lower_getattr_generic(StateType)
 def _get(context: Any, builder: Any, kind: StateType, state: Any, name: str) -> Any:
     name = kind.prefix + name
     if name in PARTS:
@@ -120,6 +122,10 @@ def _get(context: Any, builder: Any, kind: StateType, state: Any, name: str) -> 
     data = slot_pointer(builder, state, _load_fixed(builder, state, field.slot), field.integer)
     extents = [_load_fixed(builder, state, FIELDS[extent].slot) for extent in field.extents]
     return make_view(context, builder, _numba_type(field), data, *extents)
+
+
+_NAMES = {path.rpartition(".")[2] for path in (*FIELDS, *PARTS)}
+define_attributes(StateType, _NAMES, _attribute_type, _get)
 
 
 def store_scalar(

@@ -2,8 +2,8 @@
 
 The kernel sits behind one C function, so a user's function never recompiles it. Compiled callers
 find that function through a named pointer. The pointer starts at a stub that loads the kernel,
-which keeps the import light and lets a user's cached function run in a new process. The kernel
-finds its limited-memory form in the same way, so only those who need that form compile it.
+which keeps the import light and lets a user's cached function run in a new process. The kernel's
+entry finds each copy of the iteration in the same way, so a user compiles only those in use.
 """
 
 import ctypes
@@ -16,6 +16,7 @@ import numpy as np
 from numba import config
 
 from . import symbols
+from .lanes import LANES
 from .layout import FIELDS
 from .shortcuts import compiler_lock
 from .views import Vector
@@ -24,8 +25,8 @@ Call = Callable[[int, float], int]  # (operation, value) -> answer
 
 
 class _Binary:
-    def __init__(self, symbol: str, limited: bool) -> None:
-        self._limited = limited
+    def __init__(self, symbol: str) -> None:
+        self._symbol = symbol
         self.function: Any = None
         self._pointer = symbols.define(symbol, self._stub)
 
@@ -35,7 +36,7 @@ class _Binary:
             if self.function is None:
                 from .build import kernel_address
 
-                self._pointer.value = address = kernel_address(self._limited)
+                self._pointer.value = address = kernel_address(self._symbol)
                 self.function = symbols.PROTOTYPE(address)
         return self.function
 
@@ -47,8 +48,10 @@ class _Binary:
             return 0
 
 
-DENSE, LIMITED = _Binary(symbols.KERNEL, False), _Binary(symbols.LIMITED_KERNEL, True)
-load = DENSE.load
+ENTRY, NARROW, WIDE, LIMITED = [
+    _Binary(symbol) for symbol in (symbols.ENTRY, symbols.NARROW, symbols.WIDE, symbols.LIMITED)
+]
+load = ENTRY.load
 
 
 def address_of(buffer: Vector) -> int:
@@ -61,11 +64,14 @@ def array_at(address: int) -> Vector:
     return np.ctypeslib.as_array((ctypes.c_double * length).from_address(address))
 
 
-def bind(buffer: Vector) -> Call:
+def bind(buffer: Vector, width: int, memory: int) -> Call:
     """The kernel, applied to one buffer. The caller keeps the buffer alive."""
     if config.DISABLE_JIT:
         return partial(_interpret, buffer)
-    return partial(DENSE.function or load(), address_of(buffer))
+    iteration = LIMITED if memory else NARROW if width == LANES else WIDE
+    if width and not iteration.function:  # errors and Ctrl-C could not pass through the stub
+        iteration.load()
+    return partial(ENTRY.function or load(), address_of(buffer))
 
 
 def _interpret(buffer: Any, operation: int, value: float) -> int:

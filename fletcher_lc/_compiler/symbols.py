@@ -10,9 +10,12 @@ PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64, ct
 _INTEGER = ir.IntType(64)
 _FUNCTION = ir.FunctionType(_INTEGER, [ir.IntType(8).as_pointer(), _INTEGER, ir.DoubleType()])
 
-KERNEL = "fletcher_lc_kernel"  # users' cached functions hold these names
-LIMITED_KERNEL = "fletcher_lc_limited_kernel"
+# Users' cached functions hold these two names.
+ENTRY = "fletcher_lc_kernel"
 SUCCESSION = "fletcher_lc_succession"
+
+# The copies of the iteration. In the narrow one, loops over x have one turn.
+NARROW, WIDE, LIMITED = "fletcher_lc_dense_narrow", "fletcher_lc_dense", "fletcher_lc_limited"
 
 
 def define(name: str, function: Callable[[int, int, float], int]) -> ctypes.c_void_p:

@@ -7,14 +7,13 @@ makes it free to pass and quick to compile. `NUMBA_BOUNDSCHECK=1` checks every a
 
 import operator
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeAlias
 
 import numpy as np
 from numba import config, types
 from numba.core import cgutils
-from numba.core.typing import signature
-from numba.core.typing.templates import AbstractTemplate, infer_global, make_concrete_template
-from numba.extending import lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
 Vector: TypeAlias = NDArray[np.float64]
@@ -79,24 +78,26 @@ def _is_index(index: types.Type) -> bool:
     return isinstance(index, types.Integer)
 
 
-@infer_global(operator.getitem)
-class _GetItem(AbstractTemplate):
-    def generic(self, args: Any, keywords: Any) -> Any:
-        view, index = args
+@type_callable(operator.getitem)
+def _type_getitem(context: Any) -> Any:
+    def typer(view: Any, index: Any) -> Any:
         if isinstance(view, VectorType) and _is_index(index):
-            return signature(view.dtype, view, types.intp)
+            return view.dtype(view, types.intp)
         if isinstance(view, MatrixType) and _is_index(index):
-            return signature(VECTOR, view, types.intp)
+            return VECTOR(view, types.intp)
         return None
 
+    return typer
 
-@infer_global(operator.setitem)
-class _SetItem(AbstractTemplate):
-    def generic(self, args: Any, keywords: Any) -> Any:
-        view, index, _ = args
+
+@type_callable(operator.setitem)
+def _type_setitem(context: Any) -> Any:
+    def typer(view: Any, index: Any, value: Any) -> Any:
         if isinstance(view, VectorType) and _is_index(index):
-            return signature(types.none, view, types.intp, view.dtype)
+            return types.none(view, types.intp, view.dtype)
         return None
+
+    return typer
 
 
 @lower_builtin(operator.getitem, VectorType, types.intp)
@@ -123,10 +124,14 @@ def primitive(result: types.Type, *arguments: types.Type) -> Callable[[Any], Any
     """Give a Python function a compiled twin: `@function.emits` adds the twin's LLVM code."""
 
     def decorate(function: Any) -> Any:
-        template = make_concrete_template(
-            function.__name__, function, [signature(result, *arguments)]
-        )
-        infer_global(function, types.Function(template))
+        @type_callable(function)
+        def declare(context: Any) -> Any:
+            @wraps(function)
+            def typer(*given: Any) -> Any:
+                fits = all(map(context.can_convert, given, arguments))
+                return result(*arguments) if fits else None
+
+            return typer
 
         def emits(emit: Any) -> Any:
             lower_builtin(function, *arguments)(

@@ -55,11 +55,13 @@ class Workspace:
     def __init__(self, array: Vector) -> None:
         self._array = array
         w = layout.view(array)
-        if not w.memory:
-            self._fields, self._call = w, link.bind(array)
+        memory = w.memory
+        run = link.bind(array, w.width, memory)
+        if not memory:
+            self._fields, self._call = w, run
             return
         self._address = link.address_of(array)
-        self._own = {"_fields": w, "_call": link.bind(array)}
+        self._own = {"_fields": w, "_call": run}
         if isinstance(array.base, np.ndarray):  # one from compiled code has a destructor
             weakref.finalize(array.base, succession.successors.pop, self._address, None)
 

@@ -1,6 +1,6 @@
 """The kernel's one entry point."""
 
-from .._compiler.bridges import advance_limited, resume_narrow
+from .._compiler.bridges import advance_limited, advance_narrow, advance_wide
 from .._compiler.flags import read_flags, restore_flags
 from .._compiler.jit import kernel
 from .._compiler.lanes import LANES
@@ -26,14 +26,11 @@ from .state import State
 def run(buffer: Vector, operation: int, value: float) -> int:
     """Carry out an operation on the workspace in `buffer`; `value` is f, if that was asked for."""
     w = view(buffer)
-    if operation != codes.RESUME:
-        if operation != codes.STOP:
-            w.flags = read_flags()
-        answer = _begin(buffer, operation, value)
-    elif w.memory:
-        answer = advance_limited(buffer, operation, value)
+    if operation == codes.RESUME or operation == codes.STOP:
+        answer = _forward(buffer, operation, value)
     else:
-        answer = resume_narrow(buffer, value) if w.width == LANES else resume(w, value)
+        w.flags = read_flags()
+        answer = _begin(buffer, operation, value)
     if answer <= codes.DONE:
         restore_flags(w.flags)
     return answer
@@ -55,18 +52,34 @@ def _begin(buffer: Vector, operation: int, value: float) -> int:
     if operation == codes.RECALL_LIMITS:
         recall_limits(w)
         return codes.DONE
-    if operation != codes.STOP and operation != codes.EXPORT_GAMMA:
+    if operation != codes.EXPORT_GAMMA:
         answer = accept_start(w, operation)
         if answer != codes.DONE:
             return answer
+    return _forward(buffer, operation, value)
+
+
+@kernel
+def _forward(buffer: Vector, operation: int, value: float) -> int:
+    """Hand over to the copy of the iteration that is compiled for this kind of workspace."""
+    w = view(buffer)
     if w.memory:
         return advance_limited(buffer, operation, value)
-    return solve_quadratic(w) if operation == codes.SOLVE_QP else advance(buffer, operation, value)
+    if w.width == LANES:
+        return advance_narrow(buffer, operation, value)
+    return advance_wide(buffer, operation, value)
+
+
+@kernel
+def advance_dense(buffer: Vector, operation: int, value: float) -> int:
+    if operation == codes.SOLVE_QP:
+        return solve_quadratic(view(buffer))
+    return advance(buffer, operation, value)
 
 
 @kernel
 def advance(buffer: Vector, operation: int, value: float) -> int:
-    """The operations that are compiled once for each form of Γ."""
+    """The operations that both forms of Γ have."""
     w = view(buffer)
     if operation == codes.RESUME:
         return resume(w, value)
@@ -85,8 +98,3 @@ def advance(buffer: Vector, operation: int, value: float) -> int:
 @kernel
 def export_gamma_row(w: State, i: int) -> None:
     """The limited-memory form has no room for all of Γ, and puts row i in `linear` instead."""
-
-
-@kernel
-def resume_at(buffer: Vector, value: float) -> int:
-    return resume(view(buffer), value)

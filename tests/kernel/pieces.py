@@ -6,19 +6,25 @@ from functools import cache
 from numba import config, types
 
 from fletcher_lc._compiler import cache as _cache
-from fletcher_lc._compiler.jit import kernel, link
+from fletcher_lc._compiler.jit import kernel, with_globals
 from fletcher_lc._compiler.layout import view
+from fletcher_lc._compiler.optimisation import optimised
+from fletcher_lc._compiler.translation import target_machine, translate
+
+piece = None
+
+
+@kernel
+def _entry(buffer):
+    piece(view(buffer))
+    return 1
 
 
 @cache
 def _compiled(function):
-    @kernel
-    def entry(buffer):
-        function(view(buffer))
-        return 1
-
-    module, machine = link(entry, (types.voidptr,), "piece")
-    address = _cache.load_object(machine.emit_object(module), "piece")
+    bitcode = translate(with_globals(_entry, {"piece": function}), (types.voidptr,), "piece")
+    machine = target_machine()
+    address = _cache.load_object(machine.emit_object(optimised(bitcode, "piece", machine)), "piece")
     return ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(address)
 
 

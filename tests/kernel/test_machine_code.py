@@ -5,13 +5,14 @@ from numba import config
 from pieces import run
 
 import fletcher_lc as fl
-from fletcher_lc._compiler.build import link_kernel
+from fletcher_lc._compiler import symbols
+from fletcher_lc._compiler.build import quick_build
 from fletcher_lc._compiler.jit import kernel
 
 
 @pytest.mark.skipif(config.DISABLE_JIT or config.BOUNDSCHECK, reason="not the usual machine code")
 def test_hot_loops_are_vector_code_and_nothing_allocates():
-    module, _ = link_kernel()
+    module, _ = quick_build(symbols.WIDE)
     code = {function.name: str(function) for function in module.functions}
     for name in ("minimise_model", "concentrate", "add_rank_one"):
         bodies = [text for symbol, text in code.items() if name in symbol]
