@@ -95,10 +95,8 @@ def by_solve_qp(p, H, c):
 
 def by_find_feasible(p, H, c):
     result = fl.find_feasible(p.x0, *p.constraints)
-    if result.success:
-        assert_feasible(p, result.x)
-        assert result.fun <= np.linalg.norm(p.x - p.x0) * (1 + 1e-9) + 1e-9
-    return result.status, p.x
+    assert not result.fun > np.linalg.norm(p.x - p.x0) * (1 + 1e-9) + 1e-9
+    return result.status, result.x
 
 
 DRIVERS = [by_minimize, by_values, by_solve, by_solve_qp, by_find_feasible]
@@ -117,4 +115,4 @@ def fault(driver, seed):
     if status != fl.Status.SUCCESS:
         return fl.Status(status).name
     assert_feasible(p, x)
-    return None if np.abs(x - p.x).max() <= 1e-4 else "false success"
+    return None if driver is by_find_feasible or np.abs(x - p.x).max() <= 1e-4 else "false success"

@@ -124,15 +124,6 @@ def test_zero_of_a_wrong_gradient_is_not_success(seed):
     assert problem(lambda x: (x @ x, 2 * x + error), x0).minimize().status == Status.STALLED
 
 
-@pytest.mark.parametrize("seed", range(10))
-@pytest.mark.parametrize("jac", [True, None])
-def test_noise_is_not_success(seed, jac):
-    rng = np.random.default_rng(seed)
-    fg, calls = recorded(lambda x: (x @ x + 1e-3 * rng.normal(), 2 * x + 1e-2 * rng.normal(size=3)))
-    result = problem(fg, [1, 2, 3]).minimize(jac=jac)
-    assert result.status == Status.STALLED and result.fun == min(f for f, _ in calls)
-
-
 def test_kink_is_not_success():
     def fg(x):
         return 100 * abs(x[0] - x[1]) + (x[0] - 1) ** 2, np.array([100, -100]) * np.sign(

@@ -4,8 +4,9 @@ from math import inf
 
 from .._compiler.jit import kernel
 from . import codes
-from .dense import fill
+from .dense import fill, is_finite
 from .exchange.results import export_proof
+from .feasibility.interior import forget_centre
 from .feasibility.phase1 import hold_equalities
 from .feasibility.repair import make_feasible
 from .feasibility.rows import (
@@ -19,14 +20,21 @@ from .feasibility.rows import (
 )
 from .gamma.model import reset_gamma
 from .qp.working_set import clear, hold, rebuild, release, release_inactive, slack
+from .region.poles import forget_poles
 from .region.scaling import (
     choose_scale,
     rescale,
     scale_suits_start_alone,
     take_given_sizes,
     take_users_sizes,
+    track_sizes,
 )
+from .slopes.differences import forget_slopes
+from .slopes.noise import forget_noise
 from .state import State
+from .verdict.progress import forget_progress
+
+USERS_OWN, BY_POINT, BY_COLUMNS = range(3)  # the units that phase 1 falls back on
 
 
 @kernel
@@ -54,56 +62,71 @@ def _scale_start(w: State) -> None:
 
 
 @kernel
+def _project_afresh(w: State, guess: bool) -> int:
+    clear(w)
+    hold_equalities(w)
+    if guess:
+        _hold_guess(w)
+    return make_feasible(w, w.x)
+
+
+@kernel
 def _nearest_point(w: State, guess: bool) -> int:
     """Phase 1 from `point`. If it had to move limits by a hair, it runs again on those."""
     status = codes.SUCCESS
     for _ in range(2):
         shifted = w.limits.shifted
-        clear(w)
-        hold_equalities(w)
-        if guess:
-            _hold_guess(w)
         _scale_start(w)
-        status = make_feasible(w, w.x)
+        status = _project_afresh(w, guess)
         if status != codes.SUCCESS or w.limits.shifted == shifted:
             break
     return status
 
 
 @kernel
-def confirm_failure(w: State, status: int) -> int:
-    """Phase 1 has failed from `point`. Without a proof, try the user's units, then the columns'."""
-    for attempt in range(3):
+def _try_other_units(w: State, attempt: int) -> int:
+    """The user's own; then those of the point reached, from there; then the columns', from 0."""
+    if not is_finite(w.x, w.width) or attempt == BY_COLUMNS:
+        fill(w.x, 0.0, w.width)
+    take_users_sizes(w, attempt == BY_COLUMNS)
+    if attempt == BY_POINT:
+        track_sizes(w)
+    adopt_limits(w)
+    rescale(w)
+    if attempt == USERS_OWN:
+        _scale_start(w)
+    return _project_afresh(w, False)
+
+
+@kernel
+def _confirm_failure(w: State, status: int) -> int:
+    """Phase 1 has failed. Short of a proof, go on in other units."""
+    for attempt in range(BY_COLUMNS + 1):
         if status == codes.INFEASIBLE and export_proof(w, False):
             return status
-        if attempt == 2:
-            break
-        take_users_sizes(w, attempt == 1)
-        adopt_limits(w)
-        rescale(w)
-        status = _nearest_point(w, False)
+        status = _try_other_units(w, attempt)
         if status == codes.SUCCESS:
             if w.has_scale:
                 take_given_sizes(w)
                 rescale(w)
                 rebuild(w)
             return status
-    if status == codes.INFEASIBLE and export_proof(w, True):
-        return status
-    return codes.ILL_CONDITIONED
+    proved = status == codes.INFEASIBLE and (export_proof(w, False) or export_proof(w, True))
+    return status if proved else codes.ILL_CONDITIONED
 
 
 @kernel
 def _reset(w: State) -> None:
     w.ticket += 1
     w.nfev = w.njev = w.nit = 0
-    w.verdict.trust = w.verdict.hearings = w.verdict.retries = w.verdict.idle = 0
-    w.region.singular = w.region.wary = 0
-    w.slopes.central = w.slopes.sampling = w.verdict.probing = 0
+    w.best_f = w.f = inf
+    fill(w.g, 0.0, w.width)
+    forget_progress(w)
+    forget_poles(w)
+    forget_slopes(w)
+    forget_noise(w)
+    forget_centre(w)
     reset_gamma(w)
-    w.best_f = w.f = w.verdict.last_predicted = inf
-    for v in (w.g, w.verdict.sensitivity, w.slopes.gradient_noise):
-        fill(v, 0.0, w.width)
 
 
 @kernel
@@ -137,7 +160,7 @@ def find_first_point(w: State, euclidean: bool) -> int:
             adopt_limits(w)
             choose_scale(w, False, False)
             status = _nearest_point(w, False)
-    return status if status == codes.SUCCESS else confirm_failure(w, status)
+    return status if status == codes.SUCCESS else _confirm_failure(w, status)
 
 
 @kernel

@@ -81,6 +81,7 @@ class State:
     total: int
     max_active: int
     max_sparse: int
+    table: int  # of the values that measure noise
     order: int  # of the square matrices: `width`, or 0 in the limited-memory form
 
     # ---- The parts of the method. Each declares its fields in the `state` module of its folder.
@@ -109,6 +110,7 @@ class State:
     first_f: float
     step_length: float  # max |δᵢ| / sizeᵢ
     predicted: float
+    fall: float  # -gᵀδ
     change: Annotated[Vector, "width"]  # y, the change in g over δ
     curvature: float  # yᵀδ
     cubic: float  # f₊ - f - ½(g + g₊)ᵀδ, which is zero for a quadratic

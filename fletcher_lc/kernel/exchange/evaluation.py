@@ -3,21 +3,29 @@
 from math import inf, isfinite, isnan, nan
 
 from ..._compiler.jit import kernel
-from .. import codes
+from .. import codes, stages
 from ..dense import assign, fill, is_finite, largest, multiply
 from ..feasibility.rows import to_users_point
-from ..region.step_control import noise_in_f
-from ..slopes.differences import begin_differences, place_sample, prepare_stencil, take_sample
+from ..slopes.differences import begin_differences, take_sample
+from ..slopes.noise import place_noise_sample, take_noise_sample
+from ..slopes.samples import place_sample
 from ..state import State
+from ..verdict.progress import note_value
 from .results import finish
+
+STEEPEST = 1e100  # beside f: a steeper slope counts as infinite, as that of log x at 1e-300
 
 
 @kernel
 def request(w: State) -> int:
-    """Ask for the objective at the trial point, or at the next sample beside it."""
+    """Ask for the objective at the trial point, or at the next sample."""
     if w.nfev >= w.maxfev:
         return finish(w, codes.MAX_EVALUATIONS)
-    if w.slopes.sampling:
+    w.gradient_below = inf if w.verdict.probing else w.f + w.slopes.band
+    if w.stage == stages.NOISE_SAMPLE:
+        w.gradient_below = -inf
+        place_noise_sample(w)
+    elif w.slopes.sampling:
         place_sample(w)
     to_users_point(w, w.slopes.sample if w.slopes.sampling else w.trial)
     fill(w.gradient, 0.0, w.width)
@@ -25,28 +33,8 @@ def request(w: State) -> int:
 
 
 @kernel
-def request_first(w: State) -> int:
-    w.stage = codes.FIRST_VALUE
-    w.slopes.n_stencil = -1
-    if w.differences:
-        prepare_stencil(w)
-    assign(w.trial, 1.0, w.x, w.total)
-    return request(w)
-
-
-@kernel
-def request_central_differences(w: State) -> int:
-    """Measure the gradient at x again, and all later ones, to second order."""
-    w.slopes.central, w.stage, w.trial_f, w.has_gradient = 1, codes.BETTER_GRADIENT, w.f, 1
-    w.slopes.central_since = w.nit
-    assign(w.trial, 1.0, w.x, w.total)
-    w.slopes.sampling = begin_differences(w)
-    return request(w) if w.slopes.sampling else codes.CONTINUE
-
-
-@kernel
 def request_hessian(w: State) -> int:
-    w.stage = codes.HESSIAN
+    w.stage = stages.HESSIAN
     to_users_point(w, w.x)
     for i in range(w.n_squared):
         w.square[i] = 0.0
@@ -54,37 +42,39 @@ def request_hessian(w: State) -> int:
 
 
 @kernel
-def _receive_with_gradient(w: State, value: float) -> None:
-    multiply(w.trial_g, w.gradient, w.region.scale, w.width)
-    w.njev += 1
-    w.has_gradient = isfinite(value) and is_finite(w.trial_g, w.width)
-    if largest(w.trial_g, w.width) > 1e100 * max(1.0, abs(value)):  # as log x at x = 1e-300
-        w.has_gradient = 0
-    w.trial_f = value if w.has_gradient else inf
-    if w.trial_f < w.best_f:
-        w.best_f = value
-        multiply(w.best_x, w.trial, w.region.scale, w.width)
-        assign(w.best_g, 1.0, w.gradient, w.width)
-
-
-@kernel
-def _receive_value(w: State, value: float) -> None:
-    """Differences follow only at a point that may be kept, or at a probe."""
+def _note_best(w: State, value: float, has_gradient: bool) -> None:
     if -inf < value < w.best_f:
         w.best_f = value
         multiply(
             w.best_x, w.slopes.sample if w.slopes.sampling else w.trial, w.region.scale, w.width
         )
-        for i in range(w.n):
+        assign(w.best_g, 1.0, w.gradient, w.width)
+        for i in range(0 if has_gradient else w.n):
             w.best_g[i] = nan
+
+
+@kernel
+def _receive_with_gradient(w: State, value: float) -> None:
+    multiply(w.trial_g, w.gradient, w.region.scale, w.width)
+    finite = isfinite(value) and is_finite(w.trial_g, w.width)
+    finite &= largest(w.trial_g, w.width) <= STEEPEST * max(1.0, abs(value))
+    w.has_gradient = finite and not (w.lazy_gradient and value > w.gradient_below)
+    w.njev += 1
+    w.trial_f = value if finite else inf
+    _note_best(w, w.trial_f, w.has_gradient != 0)
+
+
+@kernel
+def _receive_value(w: State, value: float) -> None:
+    """Differences follow only at a point that may be kept, or at a probe."""
+    _note_best(w, value, False)
     if w.slopes.sampling:
-        w.slopes.sampling = take_sample(w, value)
+        take_sample(w, value)
     else:
         w.trial_f = value if isfinite(value) else inf
-        w.has_gradient = isfinite(value) and (
-            w.verdict.probing != 0 or value <= w.f + noise_in_f(w)
-        )
-        w.slopes.sampling = w.has_gradient != 0 and begin_differences(w)
+        w.has_gradient = isfinite(value) and value <= w.gradient_below
+        if w.has_gradient:
+            begin_differences(w, True)
     if w.has_gradient and not w.slopes.sampling:
         w.njev += 1
         if not is_finite(w.trial_g, w.width):
@@ -96,9 +86,14 @@ def _receive_value(w: State, value: float) -> None:
 
 @kernel
 def receive(w: State, value: float) -> bool:
-    """Take in an evaluation. False while the trial point still needs samples."""
+    """Take in an evaluation. False while more samples are needed."""
     w.nfev += 1
-    if w.differences:
+    note_value(w, value)
+    if w.stage == stages.NOISE_SAMPLE:
+        _note_best(w, value, not (w.differences or w.lazy_gradient))
+        w.njev += not (w.differences or w.lazy_gradient)
+        take_noise_sample(w, value)
+    elif w.differences:
         _receive_value(w, value)
     else:
         _receive_with_gradient(w, value)

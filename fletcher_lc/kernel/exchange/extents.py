@@ -18,6 +18,7 @@ def lay_out(w: State, with_offsets: bool) -> None:
     w.total = width + m_padded
     w.constraints = n + m
     w.n_squared = n * n
+    w.table = 2 * LANES
     w.entries = m * n
     w.max_active = min(width, m_padded)
     w.max_sparse = m * width // SPARSE_SHARE

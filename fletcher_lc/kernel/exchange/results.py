@@ -4,14 +4,14 @@ from math import inf, nan
 
 from ..._compiler.jit import kernel
 from ..._compiler.views import Vector
-from .. import codes
+from .. import codes, stages
 from ..dense import fill
 from ..feasibility.bounds import unfold_results
 from ..feasibility.rows import apply_rows, rounding_error, to_users_point, user_index
 from ..gamma.model import export_gamma as export_gamma
 from ..state import State
 from ..verdict.checks import is_proof
-from ..verdict.optimality import kkt_error
+from ..verdict.evidence import kkt_error
 
 
 @kernel
@@ -33,6 +33,13 @@ def _export_multipliers(w: State, x: Vector) -> None:
         at_lower, at_upper = x[k] - lower <= reach, upper - x[k] <= reach
         if multiplier != 0.0 or (at_lower and at_upper) or lower == upper:
             at_lower, at_upper = not multiplier < 0.0, multiplier < 0.0
+        if (
+            at_lower
+            and w.limits.given_lower[k] == -inf
+            or at_upper
+            and w.limits.given_upper[k] == inf
+        ):
+            at_lower, at_upper = at_upper, at_lower  # an equality in disguise has one real side
         w.multipliers[index] = multiplier / w.region.scale[k]
         w.active[index] = -1 if at_lower else 1 if at_upper else 0
 
@@ -79,7 +86,7 @@ def finish(w: State, status: int) -> int:
     """End a solve: with the checked point if it succeeded, and else with the best one."""
     if w.best_f == inf:
         return finish_without_value(w, status)
-    w.status, w.stage = status, codes.FINISHED
+    w.status, w.stage = status, stages.FINISHED
     if status != codes.SUCCESS and w.best_f < w.f:
         for i in range(w.n):
             w.x[i] = w.best_x[i] / w.region.scale[i]
@@ -93,7 +100,7 @@ def finish(w: State, status: int) -> int:
 @kernel
 def finish_without_value(w: State, status: int) -> int:
     """End with no value of f. An infeasible problem keeps the start, and `export_proof`'s proof."""
-    w.status, w.stage = status, codes.FINISHED
+    w.status, w.stage = status, stages.FINISHED
     w.fun = w.optimality = nan
     if status == codes.INFEASIBLE or status == codes.ILL_CONDITIONED:
         for i in range(w.n):

@@ -9,12 +9,15 @@ to fit it.
 from ..._compiler.jit import kernel
 from ..._compiler.views import Vector
 from .. import codes
-from ..dense import assign
+from ..dense import assign, assign_sum, largest
 from ..qp.working_set import clear, rebuild
 from ..state import State
 from ..verdict.checks import FEASIBLE
 from .phase1 import hold_equalities, project
 from .rows import rounding_error, scale_limits
+
+DEPTH = 0.1  # of the interior point that differences tilt towards, in scaled variables
+OUTGROWN = 30.0  # times its first distance from x: a centre that far away is renewed
 
 
 @kernel
@@ -45,10 +48,10 @@ def _fit_margins(w: State) -> None:
 def find_centre(w: State, near: Vector, depth: float) -> None:
     """Set `centre` by `near`, and `margin` ≤ `depth` inside each limit (zero for an equality).
 
-    `stencil` becomes an orthonormal basis of the directions in the feasible set.
     The working set is kept, with its directions flat.
     """
     assign(w.held.saved_side, 1.0, w.held.side, w.total)
+    scale_limits(w)
     for k in range(w.total):
         margin = min(depth, 0.25 * (w.limits.upper[k] - w.limits.lower[k]))
         w.limits.margin[k] = margin
@@ -61,11 +64,31 @@ def find_centre(w: State, near: Vector, depth: float) -> None:
         if project(w, w.limits.centre) != codes.INFEASIBLE:
             break
         _fit_margins(w)
-    clear(w)
-    hold_equalities(w)
-    w.slopes.n_stencil = w.held.n_flat
-    for k in range(w.held.n_flat):
-        assign(w.slopes.stencil[k], 1.0, w.held.flat[k], w.width)
     scale_limits(w)
     assign(w.held.side, 1.0, w.held.saved_side, w.total)
     rebuild(w)
+    w.limits.centre_distance = 0.0
+
+
+@kernel
+def forget_centre(w: State) -> None:
+    w.limits.centre_distance = 0.0
+
+
+@kernel
+def renew_centre(w: State, x: Vector) -> None:
+    """See that `centre` is not far from x, and that equalities in disguise are held as such."""
+    assign_sum(w.work, w.limits.centre, -1.0, x, w.width)
+    distance = w.limits.centre_distance
+    if distance == 0.0 or (w.m and largest(w.work, w.width) > OUTGROWN * distance):
+        find_centre(w, x, DEPTH)
+        assign_sum(w.work, w.limits.centre, -1.0, x, w.width)
+        w.limits.centre_distance = max(DEPTH, largest(w.work, w.width))
+    lower, upper, disguised = w.limits.lower, w.limits.upper, False
+    for k in range(w.total):
+        if w.limits.margin[k] == 0.0 and lower[k] < upper[k]:
+            lower[k] = upper[k] = lower[k] if x[k] - lower[k] < upper[k] - x[k] else upper[k]
+            disguised = True
+    if disguised:
+        clear(w)
+        hold_equalities(w)

@@ -106,7 +106,9 @@ def _satisfy(w: State, x: Vector, k: int) -> bool:
                     length, leaving = room / fall, j
         if not length < inf:
             w.qp.marked[k] = 1.0  # unless they conflict, the violation is rounding error
-            return not _conflicts(w, k, side, noise, AMPLIFIED * rounding_error(w, x))
+            unit = (w.limits.top[k - w.width] if k >= w.width else 1.0) / w.region.scale[k]
+            floor = min(AMPLIFIED * rounding_error(w, x), CLEAR_GAP * unit)
+            return not _conflicts(w, k, side, noise, floor)
         add(multipliers, length, rates, w.total)
         multipliers[k] -= side * length
         if squares > 0.0:

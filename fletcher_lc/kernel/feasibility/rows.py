@@ -12,6 +12,7 @@ from .bounds import fold_rows
 ROUNDING = 1e-14  # in a constraint's value, relative to the largest scaled variable
 SMALLEST_X = 1e-3  # an x below this, in our units, was still reached by steps of about that size
 ACCURATE = 1e-9  # a violation, relative to Σ|aᵢxᵢ|, that ill-conditioned rows may keep
+NO_COEFFICIENT = 1e-12  # beside the largest of its row, a coefficient may be a rounded zero
 VANISHING = 1e-280  # a row with no larger coefficient cannot be scaled, and counts as zero
 
 
@@ -33,8 +34,10 @@ def survey_rows(w: State) -> bool:
         row, top, least, count, column = tail(w.user_rows, j * w.n), 0.0, inf, 0, -1
         for i in range(w.n):
             entry = abs(row[i])
-            top, least = max(top, entry), min(least, entry if entry > 0.0 else inf)
+            top = max(top, entry)
             count, column = count + (entry > 0.0), i if entry > 0.0 else column
+        for i in range(w.n):
+            least = min(least, abs(row[i]) if abs(row[i]) > NO_COEFFICIENT * top else inf)
         if top <= VANISHING:
             top, least, count = 1.0, 1.0, 0
         w.limits.top[j], w.limits.least[j] = top, least

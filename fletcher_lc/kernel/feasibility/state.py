@@ -15,7 +15,7 @@ class Limits:
     given_upper: Annotated[Vector, "total"]
     surveyed: int  # the next three describe the present rows
     top: Annotated[Vector, "m_padded"]  # each row's largest coefficient
-    least: Annotated[Vector, "m_padded"]  # and its smallest but zero
+    least: Annotated[Vector, "m_padded"]  # and its smallest but for residue
     sole: Annotated[Indices, "m_padded"]  # its only variable, or -1
     has_sole: int
     shifted: int  # limits have been moved by a hair

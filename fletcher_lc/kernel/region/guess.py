@@ -10,11 +10,11 @@ from ..._compiler.exponents import exponent, power_of_two
 from ..._compiler.jit import kernel
 from ..._compiler.views import tail
 from ..dense import fill
+from ..feasibility.rows import NO_COEFFICIENT
 from ..state import State
 
 ALIKE = 5  # binary orders of magnitude within which sizes count as equal
 RESIDUE = 1e-11  # a datum below this share of the others is taken for a rounded zero
-NO_COEFFICIENT = 1e-12  # likewise a coefficient, beside the largest of its row
 FLOOR = 1e-6  # a positive lower bound below this only keeps its variable positive
 NARROW = 1e-3  # of the start: bounds nearer to each other say nothing about the size
 FARTHEST_HINT = 20.0  # binary orders: a row's limit beyond this may stand for infinity
@@ -55,12 +55,12 @@ def _sizes_from_rows(w: State, negligible: float) -> None:
         if w.limits.sole[j] >= 0:
             continue
         row, top = tail(w.user_rows, j * w.n), w.limits.top[j]
-        level, least = _forced_level(w, j), top
+        level = _forced_level(w, j)
         for i in range(w.n):
-            entry = abs(row[i])
-            if entry > NO_COEFFICIENT * top:
-                level, least = max(level, entry * start[i]), min(least, entry)
-        power = exponent(level if level > negligible * least else top)
+            level = max(
+                level, abs(row[i]) * start[i] if abs(row[i]) > NO_COEFFICIENT * top else 0.0
+            )
+        power = exponent(level if level > negligible * w.limits.least[j] else top)
         for i in range(w.n):
             if abs(row[i]) > NO_COEFFICIENT * top:
                 sums[i] += power - exponent(row[i])

@@ -10,6 +10,7 @@ from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES, highest, larger, load, magnitude, smaller, splat, store
 from ..._compiler.views import Vector
 from ..dense import fill, largest, largest_product, multiply
+from ..feasibility.interior import forget_centre
 from ..feasibility.rows import apply_rows, scale_limits, scale_rows
 from ..gamma.model import rescale_gamma
 from ..state import State
@@ -101,6 +102,15 @@ def take_present_sizes(w: State) -> None:
 
 
 @kernel
+def note_first_size(w: State) -> None:
+    """The size of the first point in the user's units, from which growth is counted."""
+    size = 1.0
+    for i in range(w.n):
+        size = max(size, w.region.scale[i] * max(1.0, abs(w.x[i])))
+    w.region.first_size = size
+
+
+@kernel
 def track_sizes(w: State) -> None:
     if not w.has_scale:
         for i in range(0, w.width, LANES):
@@ -165,7 +175,7 @@ def rescale(w: State) -> None:
     for i in range(w.n):
         ratio[i] = power_of_two(exponent(w.region.size[i]))
         inverse[i] = 1.0 / ratio[i]
-    for v in (w.region.scale, w.g, w.verdict.sensitivity, w.slopes.gradient_noise):
+    for v in (w.region.scale, w.g, w.verdict.sensitivity):
         multiply(v, v, ratio, w.width)
     for v in (w.x, w.region.size, w.region.typical):
         multiply(v, v, inverse, w.width)
@@ -173,4 +183,4 @@ def rescale(w: State) -> None:
     scale_rows(w)
     scale_limits(w)
     apply_rows(w, w.x)
-    w.slopes.n_stencil = -1
+    forget_centre(w)

@@ -1,198 +1,251 @@
-"""The gradient by differences, from feasible points only.
+"""The gradient at the trial point by differences, from feasible points only.
 
-Slopes are measured along an orthonormal basis of the directions in the feasible set: the axes, if
-there are no equalities. A direction that is blocked on one side is sampled on the other. One that
-is blocked on both, as at a vertex, is tilted towards an interior point just enough to be feasible,
-and the slope towards that point, measured last, is subtracted.
+It starts as the model's prediction, g + Γδ. The slopes along the face correct it, and then those
+along the edges. Edges that the step did not touch are measured only now and then, so a sparse
+solution costs its free variables and not n.
 """
 
-from math import inf, isfinite, sqrt
+from math import inf, isfinite, nan
 
-from ..._compiler.exponents import exponent, power_of_two
 from ..._compiler.jit import kernel
-from .. import codes
-from ..dense import absolute_dot, add, assign, assign_sum, fill, largest, largest_product
-from ..feasibility.interior import find_centre
-from ..feasibility.rows import apply_rows, clip, is_accurate, rounding_error
+from ..._compiler.views import Vector
+from .. import stages
+from ..dense import add, assign, assign_sum, dot, fill, largest_product
+from ..feasibility.interior import renew_centre
+from ..feasibility.rows import rounding_error
+from ..qp.working_set import hold, release_inactive, slack, split
 from ..state import State
-from ..verdict.checks import is_feasible
+from .directions import adopt_curvatures, edge_direction, face_direction, fit_face, span_face
+from .samples import POLE_CLEARANCE, aim, choose_offsets, retreat, usual_step
 
-CENTRAL_STEP = 2.0**-18  # about the cube root of the machine's precision
-DEPTH = 0.1  # of the interior point, in scaled variables
-
-
-@kernel
-def prepare_stencil(w: State) -> None:
-    """Build the stencil, or renew it once x has moved far from its interior point."""
-    assign_sum(w.work, w.limits.centre, -1.0, w.x, w.width)
-    if w.slopes.n_stencil < 0 or (
-        w.m and largest(w.work, w.width) > 30.0 * w.limits.centre_distance
-    ):
-        find_centre(w, w.x, DEPTH)
-        assign_sum(w.work, w.limits.centre, -1.0, w.x, w.width)
-        w.limits.centre_distance = max(DEPTH, largest(w.work, w.width))
+UNKNOWN, MEASURING, KNOWN = range(3)  # the slope towards the interior point
+LENGTHENING = 16.0  # of a step along which f has not changed
+STEEP_START = 1e-3  # f falls by this share within one sample only if the start lies on a pole
 
 
 @kernel
-def _choose_spans(w: State) -> None:
-    """The length for each variable of which a step is a fixed share.
+def forget_slopes(w: State) -> None:
+    s = w.slopes
+    s.sampling = s.central = s.accurate = s.stale = s.spent = s.blind = 0
+    s.spurious = s.variation = 0.0
 
-    It is the variable's size, corrected by the length L over which the curvature changes f by its
-    own magnitude. Rounding balances truncation at L, or at ∛(L²·size) for central differences.
-    """
-    level = abs(w.trial_f) + absolute_dot(w.g, w.trial, w.width)
-    # A noisy f has long steps already.
-    measured = w.stage != codes.FIRST_VALUE and not w.gamma.guessed and w.precision < 1e-12
+
+@kernel
+def estimate_variation(w: State) -> None:
+    """How much f changes if x does by its own size. With no gradient yet, f itself must tell."""
+    slopes = largest_product(w.g, w.region.size, w.width)
+    changes = largest_product(w.verdict.sensitivity, w.region.size, w.width)
+    w.slopes.variation = max(slopes, changes) or abs(w.trial_f)
+
+
+@kernel
+def _hold_nearby(w: State) -> None:
+    """Hold what a sample could run into. The face is then open, and the edges lead inwards."""
+    reach = usual_step(w, w.slopes.variation, w.slopes.central != 0)
+    reach *= POLE_CLEARANCE if w.region.singular else 1.0
+    release_inactive(w, w.trial)
+    for near in (100.0 * rounding_error(w, w.trial), min(reach, 0.01)):
+        for k in range(w.total):
+            below, above = w.trial[k] - w.limits.lower[k], w.limits.upper[k] - w.trial[k]
+            limit = near * w.region.size[k] if k < w.width else near
+            if min(below, above) <= limit and not w.held.side[k] and w.limits.margin[k] > 0.0:
+                hold(w, k, -1.0 if below <= above else 1.0)
+
+
+@kernel
+def _is_edge(w: State, k: int) -> bool:
+    return w.held.side[k] != 0.0 and w.limits.margin[k] > 0.0
+
+
+@kernel
+def _is_untouched(w: State, k: int) -> bool:
+    """Whether x and the trial point both lie on held constraint k."""
+    near = 0.0 if k < w.width else 100.0 * rounding_error(w, w.x)
+    return max(slack(w, w.x, k), slack(w, w.trial, k)) <= near
+
+
+@kernel
+def _add_normal(w: State, v: Vector, factor: float, k: int) -> None:
+    if k < w.width:
+        v[k] += factor
+    else:
+        add(v, factor, w.limits.rows[k - w.width], w.width)
+
+
+@kernel
+def _complete(w: State) -> bool:
+    """No sample shows the slope across an equality, so g keeps what it had there."""
+    assign_sum(w.work, w.trial_g, -1.0, w.g, w.width)
+    split(w, w.work)
     for i in range(w.n):
-        size = w.slopes.spans[i] = max(w.region.size[i], abs(w.trial[i]))
-        bend = abs(w.gamma.matrix[i][i]) * size * size
-        variation = max(bend, (abs(w.g[i]) + w.verdict.sensitivity[i]) * size)
-        if measured and level > variation:
-            orders = exponent(level / max(variation, 1e-6 * level)) // (
-                3 if w.slopes.central else 2
-            )
-            w.slopes.spans[i] *= power_of_two(orders)
-        elif measured and level < bend:
-            w.slopes.spans[i] = max(size * sqrt(level / bend), size / 32.0, abs(w.trial[i]))
+        if w.limits.margin[i] == 0.0 and w.held.side[i]:
+            w.trial_g[i] -= w.held.remainder[i]
+    for j in range(w.held.n_active):
+        if w.limits.margin[w.held.active_rows[j]] == 0.0:
+            _add_normal(w, w.trial_g, -w.held.row_weights[j], w.held.active_rows[j])
+    if w.slopes.central:
+        adopt_curvatures(w)
+    w.slopes.sampling = 0
+    return False
 
 
 @kernel
-def _step_along_direction(w: State) -> float:
-    """The step that moves no variable by more than √ε of its span, or ∛ε if central."""
-    extent = 0.0
-    for i in range(w.n):
-        extent = max(extent, abs(w.qp.direction[i]) / w.slopes.spans[i])
-    if w.difference_step > 0.0:
-        given = w.difference_step / largest_product(w.qp.direction, w.region.scale, w.width)
-        return max(given, CENTRAL_STEP / extent) if w.slopes.central else given
-    return power_of_two(exponent(w.precision) // (3 if w.slopes.central else 2)) / extent
-
-
-@kernel
-def _inward_share(w: State, move: float) -> float:
-    """The least share of the way to the interior point that makes a move feasible."""
-    share, near = 0.0, rounding_error(w, w.trial)
-    for k in range(w.total):
-        rate = move * w.qp.direction[k]
-        if w.limits.margin[k] > 0.0 and abs(w.qp.direction[k]) > 1e-14:
-            room = w.limits.upper[k] - w.trial[k] if rate > 0.0 else w.trial[k] - w.limits.lower[k]
-            if abs(rate) > room + (near if k >= w.width else 0.0):
-                gain = -w.slopes.inward[k] if rate > 0.0 else w.slopes.inward[k]
-                share = max(share, (abs(rate) - room) / gain if gain > 0.0 else inf)
-    return share
-
-
-@kernel
-def _plan_samples(w: State) -> bool:
-    """Choose the offsets and the tilt for the next direction. False if none is left."""
-    d = w.qp.direction
-    if w.slopes.stencil_index < w.slopes.n_stencil:
-        assign(d, 1.0, w.slopes.stencil[w.slopes.stencil_index], w.width)
-    elif w.slopes.stencil_index == w.slopes.n_stencil and largest(w.slopes.tilts, w.width) > 0.0:
-        assign(d, 1.0, w.slopes.inward, w.width)
+def _aim_at_index(w: State) -> bool:
+    """Plan the samples for the present index. False if it needs none."""
+    s = w.slopes
+    k, modelled, central = s.index - s.face_count, 0.0, s.central != 0
+    if k < 0:
+        modelled = face_direction(w, s.index)
+        s.face_slopes[s.index] = dot(w.qp.direction, w.trial_g, w.width)
+        s.face_curvatures[s.index] = 0.0
+    elif _is_edge(w, k) and not (s.trial_stale and _is_untouched(w, k)):
+        edge_direction(w, k)
+        central &= slack(w, w.trial, k) > 100.0 * rounding_error(w, w.trial) * (k >= w.width)
     else:
         return False
-    apply_rows(w, d)
-    step, span = _step_along_direction(w), 2.0 if w.slopes.central else 1.0
-    w.slopes.tilt = 0.0
-    if w.slopes.stencil_index == w.slopes.n_stencil:
-        w.slopes.first_offset = min(step, 0.5)
-        w.slopes.second_offset = 2.0 * w.slopes.first_offset
-        return True
-    if w.slopes.central and _inward_share(w, step) == 0.0 and _inward_share(w, -step) == 0.0:
-        w.slopes.first_offset, w.slopes.second_offset = step, -step
-        return True
-    for attempt in range(2):
-        ahead = _inward_share(w, span * step)
-        behind = _inward_share(w, -span * step) if ahead > 0.0 else inf
-        if min(ahead, behind) == 0.0 or attempt:
-            break
-        for k in range(w.total):  # a tilt is safe if the move is short beside every margin
-            if 0.0 < w.limits.margin[k] < 4.0 * span * step * abs(d[k]):
-                step = w.limits.margin[k] / (4.0 * span * abs(d[k]))
-    w.slopes.first_offset = step if ahead <= behind else -step
-    w.slopes.second_offset = 2.0 * w.slopes.first_offset
-    w.slopes.tilt = min(ahead, behind, 1.0) / (span * w.slopes.first_offset)
+    if modelled < 0.0 or not aim(w, modelled, central):
+        return False
+    if s.tilt > 0.0 and s.inward_stage == UNKNOWN:
+        s.inward_stage, s.inward_slope = MEASURING, 0.0
+        assign(w.qp.direction, 1.0, s.inward, w.width)
+        if not aim(w, 0.0, s.central != 0):
+            s.inward_stage = KNOWN
+            return False
     return True
 
 
 @kernel
-def begin_differences(w: State) -> bool:
-    """Start on the gradient at `trial`. False if no sample is needed."""
-    assign_sum(w.slopes.inward, w.limits.centre, -1.0, w.trial, w.total)
-    for v in (w.trial_g, w.slopes.tilts, w.slopes.trial_noise):
-        fill(v, 0.0, w.width)
-    w.slopes.stencil_index = w.slopes.samples_taken = 0
-    _choose_spans(w)
-    return _plan_samples(w)
+def _advance(w: State) -> bool:
+    """Go on to the first index from here that needs samples. False if the gradient is complete."""
+    s = w.slopes
+    while s.index < s.face_count + w.total:
+        if s.index == s.face_count and s.face_pending:
+            fit_face(w)
+            s.face_pending = 0
+        if _aim_at_index(w):
+            return True
+        s.index += 1
+    return _complete(w)
 
 
 @kernel
-def place_sample(w: State) -> None:
-    """Set `sample`, nearer than planned if an error in the interior point would leave the rows."""
-    planned = w.slopes.second_offset if w.slopes.samples_taken else w.slopes.first_offset
-    for attempt in range(16):
-        offset = planned * power_of_two(-4 * attempt)
-        assign_sum(w.slopes.sample, w.trial, offset, w.qp.direction, w.width)
-        add(w.slopes.sample, offset * w.slopes.tilt, w.slopes.inward, w.width)
-        clip(w, w.slopes.sample)
-        apply_rows(w, w.slopes.sample)
-        if is_accurate(w, w.slopes.sample) and is_feasible(w, w.slopes.sample):
-            break
-    if w.slopes.samples_taken:
-        w.slopes.second_offset = offset
+def begin_differences(w: State, with_face: bool) -> bool:
+    """Start on the gradient at `trial`, where δ leads. False if no sample is needed."""
+    s, first = w.slopes, w.stage == stages.FIRST_VALUE
+    estimate_variation(w)
+    if first:
+        s.error = max(s.error, w.precision * abs(w.trial_f))
+        s.band = max(s.band, 4.0 * s.error)
+    renew_centre(w, w.trial)
+    _hold_nearby(w)
+    s.face_count = span_face(w, (w.warm != 0 or not first) and not w.gamma.guessed)
+    assign_sum(s.inward, w.limits.centre, -1.0, w.trial, w.total)
+    assign_sum(w.trial_g, w.g, 1.0, w.qp.bend, w.width)
+    if first:
+        fill(w.trial_g, 0.0, w.width)
+    untouched = 0
+    for k in range(w.total):
+        untouched += _is_edge(w, k) and _is_untouched(w, k)
+    s.spent += s.face_count + 1
+    s.trial_stale = w.stage == stages.TRIAL_VALUE and not s.central and s.spent < untouched
+    s.spent *= s.trial_stale
+    s.trial_accurate, s.face_pending = s.central and with_face, with_face
+    s.index, s.inward_stage, s.sampling = 0 if with_face else s.face_count, UNKNOWN, 1
+    s.trial_gain, s.blind, s.spurious = 0.0, 0, 0.0 if with_face else s.spurious
+    return _advance(w)
+
+
+@kernel
+def keep_slopes(w: State) -> None:
+    """The trial point has become x."""
+    s = w.slopes
+    s.accurate, s.stale, s.gain = s.trial_accurate, s.trial_stale, s.trial_gain
+
+
+@kernel
+def _record(w: State, slope: float) -> bool:
+    s = w.slopes
+    k = s.index - s.face_count
+    if s.inward_stage == MEASURING:
+        s.inward_stage, s.inward_slope = KNOWN, slope
+        return _advance(w)
+    if s.tilt > 0.0:
+        slope = s.sign * (slope - s.tilt * s.inward_slope)
+    if k < 0:
+        s.face_slopes[s.index] = slope
     else:
-        w.slopes.first_offset = offset
+        edge_direction(w, k)
+        multiplier = -w.held.side[k] * (slope - dot(w.qp.direction, w.trial_g, w.width))
+        _add_normal(w, w.trial_g, multiplier, k)
+        if s.stale and _is_untouched(w, k):  # it may have built up over many steps, so is no y
+            _add_normal(w, w.g, multiplier, k)
+    s.index += 1
+    return _advance(w)
 
 
 @kernel
-def _turn_round(w: State) -> bool:
-    """f is not finite at the last sample: sample on the other side instead, if that is open."""
-    first = w.slopes.first_offset
-    if first < 0.0 or w.slopes.tilt != 0.0 or w.slopes.stencil_index == w.slopes.n_stencil:
-        return False
-    if w.slopes.samples_taken == 0 and _inward_share(w, -2.0 * first) == 0.0:
-        w.slopes.first_offset, w.slopes.second_offset = -first, -2.0 * first
+def _take_one_value(w: State, rise: float) -> bool:
+    """A forward difference, less the bias that Γ predicts. It settles a rising edge."""
+    s = w.slopes
+    if s.central and not rise > 2.0 * s.band and s.tilt == 0.0 and aim(w, 0.0, True):
         return True
-    if (
-        w.slopes.samples_taken
-        and w.slopes.second_offset < 0.0
-        and _inward_share(w, 2.0 * first) == 0.0
-    ):
-        w.slopes.second_offset = 2.0 * first
-        return True
-    return False
+    s.blind += rise == 0.0
+    if s.index < s.face_count:
+        s.spurious += 2.0 * (s.error / s.first) ** 2 / s.curvature
+    return _record(w, rise / s.first - 0.5 * s.modelled * s.first)
+
+
+@kernel
+def _can_lengthen(w: State) -> bool:
+    """Up to the size, or the user's unit if that is more: the size may be a wrong guess."""
+    s, extent = w.slopes, 0.0
+    for i in range(w.n):
+        reach = w.region.size[i] if w.has_scale else max(w.region.size[i], 1.0 / w.region.scale[i])
+        extent = max(extent, abs(w.qp.direction[i]) / reach)
+    longest = min(0.5 / extent, max(min(s.ahead, s.behind), 0.5 * max(s.ahead, s.behind)))
+    s.step = min(LENGTHENING * abs(s.first), longest)
+    return s.step > 2.0 * abs(s.first) and s.retreats == 0
+
+
+@kernel
+def _take_two_values(w: State, rise: float) -> bool:
+    """The parabola through three values. One that is lost in noise is measured again, longer."""
+    s = w.slopes
+    near, far = s.first_rise / s.first, rise / s.second
+    slope = (near * s.second - far * s.first) / (s.second - s.first)
+    curvature = 2.0 * (far - near) / (s.second - s.first)
+    fall, change = -min(s.first_rise, rise, 0.0), max(abs(s.first_rise), abs(rise))
+    # Without noise, a longer step only looks for a fall: a rise may be a wall beyond a flat floor.
+    if s.lengthened and w.noise_level == 0.0 and fall <= s.band:
+        slope, curvature = s.short_slope, 0.0
+    if change <= 2.0 * s.band:
+        s.blind += not s.lengthened and change == 0.0
+        if _can_lengthen(w):
+            s.lengthened, s.short_slope = 1, slope
+            return choose_offsets(w, True)
+    elif not s.lengthened or curvature != 0.0:
+        gain = abs(slope) * (s.behind if slope > 0.0 else s.ahead) if slope != 0.0 else 0.0
+        s.trial_gain += min(gain, 0.5 * slope * slope / curvature if curvature > 0.0 else inf)
+    if s.index < s.face_count and s.inward_stage != MEASURING and s.tilt == 0.0:
+        s.spurious += 0.5 * (s.error / s.first) ** 2 / s.curvature
+        if curvature * s.first * s.first > 2.0 * s.band:
+            s.face_curvatures[s.index] = curvature
+    return _record(w, slope)
 
 
 @kernel
 def take_sample(w: State, value: float) -> bool:
-    """Take in f at the point placed. False once the gradient is complete."""
-    first, second = w.slopes.first_offset, w.slopes.second_offset
-    if not isfinite(value) and _turn_round(w):
+    """Take in f at the point placed. False once the gradient is complete, or proves not finite."""
+    s, rise = w.slopes, value - w.trial_f
+    on_pole = w.stage == stages.FIRST_VALUE and -rise > STEEP_START * w.trial_f > 1e7
+    if not isfinite(value) and retreat(w):
         return True
-    if w.stage == codes.FIRST_VALUE and w.trial_f > 1e10 and value < 0.999 * w.trial_f:
-        value = inf  # so steep a fall within one step shows that the start lies on a pole
-    if w.slopes.central and w.slopes.samples_taken == 0:
-        w.slopes.first_sample, w.slopes.samples_taken = value, 1
-        return True
-
-    slope = (value - w.trial_f) / first
-    if w.slopes.central:  # the slope of the parabola through the three values
-        near, far = (w.slopes.first_sample - w.trial_f) / first, (value - w.trial_f) / second
-        slope = (near * second - far * first) / (second - first)
-    along = w.qp.direction
-    if w.slopes.stencil_index < w.slopes.n_stencil:
-        add(w.slopes.tilts, -w.slopes.tilt, along, w.width)
-    else:
-        along = w.slopes.tilts
-    add(w.trial_g, slope, along, w.width)
-    magnification = (2.0 if first * second < 0.0 else 8.0) / abs(first)
-    for i in range(w.n):
-        w.slopes.trial_noise[i] += magnification * abs(along[i])
-    w.slopes.stencil_index += 1
-    w.slopes.samples_taken = 0
-    if _plan_samples(w):
-        return True
-    terms = abs(w.trial_f) + absolute_dot(w.trial_g, w.trial, w.width)
-    assign(w.slopes.trial_noise, w.precision * terms, w.slopes.trial_noise, w.width)
-    return False
+    if on_pole or not isfinite(value):
+        w.trial_g[0], s.sampling = nan, 0
+        return False
+    if s.second == 0.0:
+        return _take_one_value(w, rise)
+    if s.taken:
+        return _take_two_values(w, rise)
+    s.first_rise, s.taken = rise, 1
+    return True

@@ -2,26 +2,64 @@
 
 from typing import Annotated
 
-from ..._compiler.views import Matrix, Vector
+from ..._compiler.views import Vector
 
 
 class Slopes:
-    """`w.slopes`. A gradient that is being measured by differences."""
+    """`w.slopes`: what is measured from values of f alone."""
 
-    n_stencil: int  # -1 until the stencil is built
-    stencil: Annotated[Matrix, "order", "order"]
-    sampling: int
-    central: int
-    central_since: int  # the iteration at which they took over
-    spans: Annotated[Vector, "width"]  # the lengths that differences are a share of
+    sampling: int  # the next value is wanted at `sample`
     sample: Annotated[Vector, "total"]
-    stencil_index: int
-    samples_taken: int
-    first_offset: float
-    second_offset: float
-    first_sample: float
+
+    # ---- The noise in f.
+    error: float  # the standard deviation of a value of f near x
+    band: float  # a difference in f that noise alone can make
+    rounding: float  # the part of `error` that the precision explains
+    measurements: int
+    fruitless: int  # measurements in a row that found no more noise than was assumed
+    measured_f: float
+    measured_at: Annotated[Vector, "width"]  # in the user's units
+    line: Annotated[Vector, "total"]
+    line_length: float
+    line_changes: int
+    rises: Annotated[Vector, "table"]  # f - f(x) along the line
+    jag: float  # the misfit of the last short step that failed
+    jag_length: float  # that step's length at a kink, and zero at a jump
+
+    # ---- A gradient by differences.
+    central: int  # slopes are measured to second order
+    accurate: int  # g was, and along every edge
+    trial_accurate: int
+    stale: int  # g's slopes along the edges were carried over from an earlier point
+    trial_stale: int
+    spent: int  # samples since those were measured
+    variation: float  # of f, over a change in x of its own size
+    gain: float  # the fall in f that the measured parabolas offer
+    trial_gain: float
+    spurious: float  # the gain that noise alone would seem to offer
+    blind: int  # directions along which f did not change
+    face_count: int
+    face_pending: int  # its slopes are yet to enter the gradient
+    conjugate: int  # the face's directions are conjugate, and not orthonormal
+    face_slopes: Annotated[Vector, "width"]
+    face_curvatures: Annotated[Vector, "width"]
+
+    # ---- The direction being sampled, which is `w.qp.direction`.
+    index: int  # one of the face's, or `face_count` plus the constraint that an edge leaves
+    modelled: float  # Γ's curvature along it, or zero
+    curvature: float  # the curvature that the step is fitted to
+    step: float
+    ahead: float  # the room on each side
+    behind: float
+    first: float  # the offsets of the samples; `second` is zero for a forward difference
+    second: float
+    first_rise: float
+    taken: int
+    retreats: int
+    lengthened: int
+    short_slope: float  # as measured before that
+    sign: float  # direction = sign·(the one wanted) + tilt·inward
     tilt: float
-    tilts: Annotated[Vector, "width"]
-    inward: Annotated[Vector, "total"]
-    gradient_noise: Annotated[Vector, "width"]  # the rounding error in g
-    trial_noise: Annotated[Vector, "width"]
+    inward: Annotated[Vector, "total"]  # from the trial point to the interior point
+    inward_slope: float
+    inward_stage: int

@@ -6,17 +6,28 @@ from ..._compiler.views import Vector
 
 
 class Verdict:
-    """`w.verdict`. The evidence for stopping, and what has been tried in order to go on."""
+    """`w.verdict`: the evidence for stopping, and what has been tried in order to go on."""
 
-    sensitivity: Annotated[Vector, "width"]
+    sensitivity: Annotated[Vector, "width"]  # the change in g, per relative change in x
     allowance: Annotated[Vector, "width"]
     residual: Annotated[Vector, "width"]
-    trust: int  # in the gradient
-    doubted_rate: float
-    hearings: int  # probes spent on doubts
-    doubted_step: Annotated[Vector, "width"]
-    retries: int
-    probing: int
-    stall_f: float
+    highest_f: float  # of all finite values
+    bracketed: int  # a probe along the residual found no more to gain than the noise
+
     idle: int  # trials since the last sign of progress
     last_predicted: float  # at that sign
+    failures: int  # short steps in a row that failed for no reason that the gradients show
+    retries: int
+    assumed_error: float  # in f, before the last measurement
+    misled: int  # Γ was built from differences that were noise
+    stall_f: float
+    probing: int  # why the trial point was chosen, if not by the model
+
+    trust: int  # in the gradient
+    hearings: int  # probes spent on doubts
+    doubted_rate: float
+    doubted_step: Annotated[Vector, "width"]
+
+    first_x: Annotated[Vector, "width"]  # in the user's units
+    looks: int  # back towards it, from a plateau
+    plateaus: int  # that a look back has led away from

@@ -1,0 +1,64 @@
+"""When a gradient from differences must become better than it is."""
+
+from ..._compiler.jit import kernel
+from ..._compiler.views import Vector
+from .. import stages
+from ..dense import assign, fill
+from ..feasibility.rows import rounding_error
+from ..state import State
+from .differences import begin_differences, keep_slopes
+
+CENTRAL_BELOW = 1e-4  # the step length from which the next point may be the last
+FORWARD_ABOVE = 1e-3
+SIGNIFICANT = 10.0  # times the gain that noise would seem to offer
+CENTRAL_GAIN, FORWARD_GAIN = 100.0, 1000.0  # likewise: below and above these the order changes
+
+
+@kernel
+def _leaves_a_limit(w: State, step: Vector) -> bool:
+    near = 100.0 * rounding_error(w, w.x)
+    for k in range(w.total):
+        room = min(w.x[k] - w.limits.lower[k], w.limits.upper[k] - w.x[k])
+        if room <= near < abs(step[k]):
+            return True
+    return False
+
+
+@kernel
+def measure_again(w: State, with_face: bool) -> None:
+    """Start on the gradient at x, or only on its edges."""
+    w.stage, w.trial_f, w.has_gradient = stages.BETTER_GRADIENT, w.f, 1
+    assign(w.trial, 1.0, w.x, w.total)
+    fill(w.qp.step, 0.0, w.total)
+    fill(w.qp.bend, 0.0, w.width)
+    w.slopes.central &= with_face
+    if not begin_differences(w, with_face):
+        keep_slopes(w)
+
+
+@kernel
+def refine_gradient(w: State, at_end: bool) -> bool:
+    """Choose the order of the next differences. True if g at x cannot bear the planned step.
+
+    `at_end` says that no step is: a verdict needs second-order slopes, and every edge.
+    """
+    s = w.slopes
+    drowned = w.predicted <= SIGNIFICANT * s.spurious
+    if not s.accurate and (at_end or drowned or w.verdict.failures > 2):
+        s.central = 1
+        measure_again(w, True)
+        return True
+    if s.stale and _leaves_a_limit(w, w.qp.step):
+        measure_again(w, False)
+        return True
+    if w.step_length <= CENTRAL_BELOW or w.predicted <= CENTRAL_GAIN * s.spurious:
+        s.central = 1
+    elif w.step_length > FORWARD_ABOVE and w.predicted > FORWARD_GAIN * w.n * s.error:
+        s.central &= w.verdict.idle > 0
+    return False
+
+
+@kernel
+def is_drowned(w: State) -> bool:
+    """Whether the change in g over the step is mostly the error of the differences."""
+    return w.differences != 0 and abs(w.curvature) <= SIGNIFICANT * w.slopes.spurious

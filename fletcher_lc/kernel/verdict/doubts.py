@@ -1,0 +1,120 @@
+"""Three ways in which a point can pass the checks and yet be no minimum. Each costs a probe or so.
+
+The gradient may be wrong, and vanish all the same. For a true one, f₊ - f - ½(g + g₊)ᵀδ is of third
+order in δ. An error in g makes it first order: the same per unit of length on two steps along one
+line, which noise in f is not. A start that is stationary may be a maximum. And x may lie on a
+plateau, to which a long step has leapt over lower ground.
+"""
+
+from ..._compiler.jit import kernel
+from .. import stages
+from ..dense import assign, assign_sum, largest_product
+from ..feasibility.interior import find_centre
+from ..qp.working_set import face_dimension
+from ..region.step_control import measure_step
+from ..state import State
+from .evidence import SHORTEST_MEASURE
+from .probes import BACK, ELSEWHERE, jog, probe
+
+TRUSTED, DOUBTED, ON_TRIAL, REFUTED = range(4)
+HEARINGS = 3
+SAME_RATE = 0.1  # the relative difference within which two mismatches confirm each other
+JOG = 0.01
+FLAT = 1e-5  # of |f| and of the progress: a variable with less effect may be on a plateau
+LOOKS = 6  # each halves the way back to the start
+PLATEAUS = 3
+
+
+@kernel
+def weigh_gradient(w: State, accepted: bool) -> None:
+    """Let the last step that f can resolve cast doubt on g, or confirm a doubt that it probed."""
+    v, noise = w.verdict, max(2e3 * w.slopes.rounding, 2.0 * w.slopes.band)
+    mismatch, rate = abs(w.cubic) - noise, w.cubic / w.step_length
+    tolerated = w.tol * w.step_length * largest_product(v.sensitivity, w.region.size, w.width)
+    if w.region.singular:  # a convex f can reach half the curvature
+        tolerated = max(tolerated, abs(w.curvature))
+    if mismatch <= tolerated:
+        if v.trust == ON_TRIAL or tolerated > noise:
+            v.trust = TRUSTED
+    elif (
+        v.trust == ON_TRIAL
+        and abs(rate - v.doubted_rate) <= SAME_RATE * abs(rate) + w.slopes.band / w.step_length
+    ):
+        v.trust = REFUTED
+    else:
+        way = -1.0 if accepted else 1.0  # from the new x, back over feasible ground
+        v.trust, v.doubted_rate = DOUBTED, way * rate
+        assign(v.doubted_step, way, w.qp.step, w.width)
+
+
+@kernel
+def _try_gradient(w: State) -> int:
+    """Probe along the doubted step, at another length, and one at which noise hides no mismatch."""
+    v = w.verdict
+    v.trust = ON_TRIAL
+    v.hearings += 1
+    assign(w.qp.step, 1.0, v.doubted_step, w.width)
+    measure_step(w)
+    length = max(SHORTEST_MEASURE, 4.0 * w.slopes.band / abs(v.doubted_rate))
+    alike = length < 5.0 * w.step_length and w.step_length < 4.0 * length
+    return probe(w, 0.25 * w.step_length if alike else length, ELSEWHERE)
+
+
+@kernel
+def _is_strict_vertex(w: State) -> bool:
+    for k in range(w.total):
+        if w.held.side[k] and w.limits.lower[k] < w.limits.upper[k] and not w.held.coefficients[k]:
+            return False
+    return face_dimension(w) == 0
+
+
+@kernel
+def _try_start(w: State) -> int:
+    w.verdict.retries = 1
+    jog(w, JOG)
+    find_centre(w, w.trial, JOG)
+    assign_sum(w.qp.step, w.limits.centre, -1.0, w.x, w.width)
+    return probe(w, SHORTEST_MEASURE, ELSEWHERE)
+
+
+@kernel
+def _look_back(w: State) -> int:
+    """Probe with the variables that have lost their effect on f taken back towards the start."""
+    v, share = w.verdict, 1.0 - 1.0 / (2 << w.verdict.looks)
+    flat = FLAT * min(abs(w.f), w.first_f - w.f)
+    for i in range(w.n):
+        way = v.first_x[i] / w.region.scale[i] - w.x[i]
+        lost = (abs(w.g[i]) + v.sensitivity[i]) * max(w.region.present[i], abs(way)) < flat
+        w.qp.step[i] = share * way if lost else 0.0
+    measure_step(w)
+    if w.step_length < JOG:
+        return stages.NO_OBJECTION
+    v.looks += 1
+    return probe(w, w.step_length, BACK)
+
+
+@kernel
+def read_look_back(w: State) -> bool:
+    """True if it found lower ground. Higher ground ends the search, as the plateau ends there."""
+    v = w.verdict
+    if w.trial_f < w.f - w.slopes.band:
+        v.looks, v.plateaus = 0, v.plateaus + 1
+        return True
+    if not w.trial_f <= w.f + w.slopes.band:
+        v.looks = LOOKS
+    return False
+
+
+@kernel
+def settle_doubts(w: State) -> int:
+    """The next probe that a point must stand before SUCCESS, or NO_OBJECTION if none is left."""
+    v = w.verdict
+    if w.quadratic and w.nit:
+        return stages.NO_OBJECTION
+    if v.trust == DOUBTED and v.hearings < HEARINGS and face_dimension(w):
+        return _try_gradient(w)
+    if not w.maxiter or w.nfev >= w.maxfev:
+        return stages.NO_OBJECTION
+    if w.gamma.guessed and w.nit == v.retries == 0 and not _is_strict_vertex(w):
+        return _try_start(w)
+    return _look_back(w) if v.looks < LOOKS and v.plateaus < PLATEAUS else stages.NO_OBJECTION

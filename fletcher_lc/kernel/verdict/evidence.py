@@ -1,0 +1,105 @@
+"""What the measured gradients say about x. Γ has no part in it.
+
+The residual r = g - Σ λₖaₖ uses only active constraints and multipliers of the right sign. Each rᵢ
+is compared with |gᵢ| plus the change in gᵢ that recent steps caused, per relative change in x at
+its present size. The largest ratio is a backward error in x that no change of units affects.
+"""
+
+from math import inf
+
+from ..._compiler.jit import kernel
+from ..._compiler.lanes import LANES, larger, load, magnitude, splat, store
+from ..dense import absolute_dot, add, assign, fill, largest, multiply
+from ..feasibility.rows import rounding_error
+from ..qp.working_set import refine_split, slack, split
+from ..region.scaling import find_present_sizes
+from ..region.step_control import PARABOLIC, relative_length
+from ..state import State
+from .checks import is_within_allowance
+
+SHORTEST_MEASURE = 1e-4  # shorter steps count as this long, so noise cannot pass for curvature
+SHORT = 0.01  # a step whose two ends are as good as one place
+FORGETTING = 0.15  # the share of a sensitivity that a step forgets, or less if it is short
+ON_BOUND = 1e-12  # of the present size
+SHARED_FLOOR = 1e-6  # of the largest allowance: what solving for multipliers spreads to all
+
+
+@kernel
+def record_sensitivity(w: State, accepted: bool, local: bool) -> None:
+    """Note how much each gᵢ changed over the step, if that is `local`: true of both its ends."""
+    find_present_sizes(w, w.trial if accepted else w.x)
+    length = relative_length(w, w.qp.step, w.region.present)
+    short = w.step_length <= SHORT
+    local &= accepted or short  # or the change may all lie in a wall at the far end
+    # Noise can make a short step look bent, but rounding is never this large a share of f.
+    hidden = max(1e-9 * (abs(w.f) + w.first_f - w.f), w.slopes.band)
+    if abs(w.cubic) > max(PARABOLIC * abs(w.curvature), hidden):
+        local = short = False
+    kept = min(1.0 - FORGETTING * min(1.0, length / SHORT), 1.0 / length)
+    memory = 1.0 if not accepted else kept if local or short else 0.0
+    weight = 1.0 / max(length, min(SHORTEST_MEASURE, max(1e-5, 10.0 * w.tol))) if local else 0.0
+    sensitivity = w.verdict.sensitivity
+    for i in range(0, w.width, LANES):
+        measured = weight * magnitude(load(w.change, i))
+        store(sensitivity, i, larger(measured, memory * load(sensitivity, i)))
+
+
+@kernel
+def _is_on_row(w: State, k: int, near: float) -> bool:
+    """Whether x is on held row k, both in our units and by the rule for the user's."""
+    room = slack(w, w.x, k)
+    return room <= near and is_within_allowance(w, w.x, k - w.width, room * w.region.scale[k])
+
+
+@kernel
+def find_multipliers(w: State) -> None:
+    """Put the multipliers at x in `coefficients`, and what they leave of g in `residual`."""
+    x, residual, lower, upper = w.x, w.verdict.residual, w.limits.lower, w.limits.upper
+    near, side, coefficients = 100.0 * rounding_error(w, x), w.held.side, w.held.coefficients
+    find_present_sizes(w, x)
+    split(w, w.g)
+    refine_split(w)
+    fill(coefficients, 0.0, w.total)
+    assign(residual, 1.0, w.g, w.width)
+    for j in range(w.held.n_active):
+        k, multiplier = w.held.active_rows[j], w.held.row_weights[j]
+        if lower[k] == upper[k] or (side[k] * multiplier < 0.0 and _is_on_row(w, k, near)):
+            coefficients[k] = multiplier
+            add(residual, -multiplier, w.limits.rows[k - w.width], w.width)
+    for i in range(w.n):
+        room = x[i] - lower[i] if residual[i] > 0.0 else upper[i] - x[i]
+        if room <= (min(near, ON_BOUND * w.region.present[i]) if side[i] else 0.0):
+            coefficients[i] = residual[i]
+            residual[i] = 0.0
+
+
+@kernel
+def _find_allowances(w: State) -> None:
+    allowance, own = w.verdict.allowance, w.work
+    for i in range(0, w.width, LANES):
+        store(allowance, i, magnitude(load(w.g, i)) + load(w.verdict.sensitivity, i))
+    if w.held.n_active == 0:
+        return
+    # A held row passes the uncertainty of one free variable to the others.
+    multiply(own, allowance, w.held.free, w.width)
+    floor = SHARED_FLOOR * largest(own, w.width)
+    for j in range(w.held.n_active):
+        normal = w.limits.rows[w.held.active_rows[j] - w.width]
+        shared = absolute_dot(normal, own, w.width)
+        for i in range(0, w.width, LANES):
+            passed = larger(shared * magnitude(load(normal, i)), splat(floor))
+            store(allowance, i, larger(passed, load(allowance, i)))
+
+
+@kernel
+def kkt_error(w: State) -> float:
+    """max |rᵢ| / allowanceᵢ"""
+    find_multipliers(w)
+    _find_allowances(w)
+    residual, allowance, error = w.verdict.residual, w.verdict.allowance, 0.0
+    for i in range(w.n):
+        if residual[i] != 0.0 and not abs(residual[i]) <= error * allowance[i]:
+            error = abs(residual[i]) / allowance[i]
+            if not error < inf:
+                return inf
+    return error

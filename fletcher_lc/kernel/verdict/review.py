@@ -1,0 +1,54 @@
+"""Before a step is taken: should the solve end, or gather evidence first?"""
+
+from ..._compiler.jit import kernel
+from .. import codes, stages
+from ..exchange.results import finish
+from ..region.poles import end_wariness
+from ..region.step_control import reopen_box
+from ..slopes.differences import estimate_variation
+from ..slopes.noise import noise_is_known, noise_may_have_grown
+from ..slopes.refinement import refine_gradient
+from ..state import State
+from .doubts import settle_doubts
+from .optimality import is_solution, negligible_change
+from .progress import is_stalled
+from .recovery import measure_noise, recover
+
+SHORT_STEP = 10.0  # times tol: from here on x may be a solution
+
+
+@kernel
+def _noise_is_suspected(w: State, at_end: bool) -> bool:
+    """Short steps keep failing, or differences are exactly zero."""
+    s = w.slopes
+    if w.verdict.failures >= 2 + 2 * s.fruitless:
+        return noise_may_have_grown(w)
+    blind = s.blind > 0 and (at_end or 2 * s.blind > s.face_count)
+    return (blind and not s.measurements) or (
+        at_end and w.noise_level > 0.0 and not noise_is_known(w)
+    )
+
+
+@kernel
+def review_step(w: State) -> int:
+    """A request, the end of the solve, CONTINUE, or NO_OBJECTION to trying the step."""
+    if w.noise_level > 0.0 or w.verdict.idle:
+        estimate_variation(w)
+    stalled = is_stalled(w)
+    settled = w.predicted <= max(w.slopes.error, negligible_change(w))
+    at_end = stalled or settled or w.step_length <= SHORT_STEP * w.tol
+    if _noise_is_suspected(w, at_end):
+        return measure_noise(w)
+    if w.differences and refine_gradient(w, stalled or settled):
+        reopen_box(w)
+        return codes.EVALUATE if w.slopes.sampling else stages.CONTINUE
+    if stalled and end_wariness(w):
+        return stages.CONTINUE
+    if at_end and (w.slopes.accurate or not w.differences):
+        estimate_variation(w)
+        if is_solution(w, stalled):
+            answer = settle_doubts(w)
+            return finish(w, codes.SUCCESS) if answer == stages.NO_OBJECTION else answer
+    if stalled:
+        return recover(w)
+    return finish(w, codes.MAX_ITERATIONS) if w.nit >= w.maxiter else stages.NO_OBJECTION
