@@ -112,6 +112,18 @@ def _emit_magnitude(context: Any, builder: Any, a: Any) -> Any:
     return builder.bitcast(unsigned, _DOUBLES)
 
 
+@primitive(_LANES, _LANES)
+def square_root(a: Lanes) -> Lanes:
+    return np.sqrt(a)
+
+
+@square_root.emits
+def _emit_square_root(context: Any, builder: Any, a: Any) -> Any:
+    name, kind = f"llvm.sqrt.v{LANES}f64", ir.FunctionType(_DOUBLES, [_DOUBLES])
+    function = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
+    return builder.call(function, [a])
+
+
 @primitive(_LANES, _LANES, _LANES, _LANES, _LANES)
 def if_above(a: Lanes, b: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
     return np.where(a > b, then, otherwise)

@@ -82,6 +82,7 @@ class State:
     max_active: int
     max_sparse: int
     table: int  # of the values that measure noise
+    history: int  # pairs that the dense Γ can replay
     order: int  # of the square matrices: `width`, or 0 in the limited-memory form
 
     # ---- The parts of the method. Each declares its fields in the `state` module of its folder.

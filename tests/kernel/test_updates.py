@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from judge import around_kkt_point
+from judge import around_kkt_point, quadratic
 from pieces import run
 
 import fletcher_lc as fl
 from fletcher_lc._compiler.jit import kernel
 from fletcher_lc.kernel.gamma.model import load_gamma
-from fletcher_lc.kernel.gamma.update import update_gamma
+from fletcher_lc.kernel.gamma.update import learn_curvature
 from fletcher_lc.kernel.qp.directions import promote_all
 from fletcher_lc.kernel.start import first_point
 
@@ -18,7 +18,7 @@ def factorise_and_update(w):
     first_point(w)
     load_gamma(w, w.user_gamma)
     promote_all(w)
-    update_gamma(w)
+    learn_curvature(w, True, 0.0)
 
 
 def sr1(G, s, y):
@@ -75,3 +75,19 @@ def test_sr1_skips_a_vanishing_denominator_and_bfgs_is_damped():
     G, s = np.eye(2), np.array([1.0, 0])
     assert np.array_equal(updated("sr1", G, s, np.array([1.0, 1])).gamma, G)
     assert np.linalg.eigvalsh(updated("bfgs", G, s, np.array([-1.0, 1])).gamma).min() > 0
+
+
+def test_a_separable_quadratic_takes_few_calls_whatever_its_curvatures():
+    n = 60
+    curvatures, centre = np.geomspace(1, 1e4, n), np.random.default_rng(0).uniform(0.5, 1, n)
+    result = fl.minimize(quadratic(np.diag(curvatures), -curvatures * centre), 0 * centre, jac=True)
+    assert result.x == pytest.approx(centre, abs=1e-6) and result.nfev <= 10
+
+
+def test_one_stiff_direction_does_not_set_the_curvature_of_the_others():
+    n, rng = 60, np.random.default_rng(0)
+    stiff, centre = rng.normal(size=n), rng.uniform(0.5, 1, n)
+    H = np.eye(n) + 100 * np.outer(stiff, stiff)
+    result = fl.minimize(quadratic(H, -H @ centre), 0 * centre, jac=True)
+    assert result.x == pytest.approx(centre, abs=1e-5) and result.nfev <= 12
+    assert np.median(np.linalg.eigvalsh(result.gamma)) == pytest.approx(1, rel=0.6)

@@ -15,6 +15,7 @@ def lay_out(w: State, with_offsets: bool) -> None:
     width, m_padded = (n + LANES - 1) & -LANES, (m + LANES - 1) & -LANES
     w.width = w.order = width
     w.m_padded = m_padded
+    w.history = min(32, 2 * width)
     w.total = width + m_padded
     w.constraints = n + m
     w.n_squared = n * n

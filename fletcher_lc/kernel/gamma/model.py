@@ -3,10 +3,11 @@
 from ..._compiler.jit import kernel
 from ..._compiler.views import Vector
 from .. import codes
-from ..dense import assign, dot, largest, multiply
-from ..qp.directions import scale_gamma, set_identity
+from ..dense import assign, largest, multiply
+from ..qp.directions import set_identity
 from ..qp.working_set import rebuild, split
 from ..state import State
+from .first_matrix import rescale_record
 
 
 @kernel
@@ -27,22 +28,8 @@ def guess_gamma(w: State) -> None:
     steepest = max(steepest, 1e-10 * largest(w.g, w.width))
     set_identity(w, 1.001 * steepest / w.region.radius if steepest > 1e-200 else 1e-200)
     w.gamma.guessed = 1
+    w.gamma.n_pairs = 0 if w.update == codes.HYBRID else -1
     w.gamma.concave = w.update != codes.HYBRID
-
-
-@kernel
-def calibrate_gamma(w: State) -> None:
-    """Scale a guessed Γ, and Γδ with it, to half the curvature that the step has measured.
-
-    From below, SR1 adds curvature and keeps Γ positive definite.
-    """
-    modelled, measured = dot(w.qp.bend, w.qp.step, w.width), dot(w.change, w.qp.step, w.width)
-    if modelled > 0.0:
-        factor = 0.5 * measured / modelled if measured > 1e-8 * modelled else 1e-3
-        scale_gamma(w, factor)
-        for i in range(w.n):
-            w.qp.bend[i] *= factor
-    w.gamma.guessed = 0
 
 
 @kernel
@@ -58,7 +45,7 @@ def load_gamma(w: State, matrix: Vector) -> None:
                 * w.region.scale[i]
                 * w.region.scale[j]
             )
-    w.gamma.guessed, w.gamma.concave = 0, 1
+    w.gamma.guessed, w.gamma.concave, w.gamma.n_pairs = 0, 1, -1
     rebuild(w)
 
 
@@ -68,6 +55,7 @@ def rescale_gamma(w: State, ratio: Vector) -> None:
     for i in range(w.n):
         multiply(w.gamma.matrix[i], w.gamma.matrix[i], ratio, w.width)
         assign(w.gamma.matrix[i], ratio[i], w.gamma.matrix[i], w.width)
+    rescale_record(w, ratio)
 
 
 @kernel

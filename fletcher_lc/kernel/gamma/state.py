@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from ..._compiler.views import Matrix
+from ..._compiler.views import Matrix, Vector
 
 
 class Gamma:
@@ -12,3 +12,13 @@ class Gamma:
     concave: int  # negative curvature in Γ was given or measured, and is to be believed
     guessed: int  # Γ is a multiple of I that no step has calibrated yet
     undershoots: int  # updates in a row that found less curvature than Γ had
+
+    # ---- The default update's record, from which it can build Γ on another first matrix.
+    n_pairs: int  # seen since the guess, or -1 if Γ has no first matrix of our choice
+    steps: Annotated[Matrix, "history", "width"]  # the latest pairs δ, y, in a ring
+    changes: Annotated[Matrix, "history", "width"]
+    step_squares: Annotated[Vector, "order"]  # fading sums of δᵢ²/yᵀδ
+    change_squares: Annotated[Vector, "order"]  # and of yᵢ²/yᵀδ
+    evidence: float  # that their ratios describe f better than a multiple of I does
+    first: Annotated[Vector, "order"]  # the diagonal under all the updates
+    proposed: Annotated[Vector, "order"]

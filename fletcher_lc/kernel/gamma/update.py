@@ -1,127 +1,85 @@
-"""Updates of Γ from a step δ and the change y in the gradient. Each makes Γδ = y."""
-
-from math import inf, sqrt
+"""What Γ learns from a trial: an update, or a new first matrix with the latest pairs replayed."""
 
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, highest, larger, load, magnitude, splat, store
-from ..._compiler.views import Vector
 from .. import codes
-from ..dense import absolute_dot, assign, assign_sum, dot
-from ..qp.directions import add_rank_one, curvature_kept
+from ..dense import assign, dot
+from ..qp.directions import scale_gamma, set_diagonal, times_gamma
+from ..qp.working_set import face_dimension
 from ..state import State
-from .model import calibrate_gamma
+from .first_matrix import BELOW, first_is_off, propose_first, remember_pair
+from .formulas import apply_pair
 
-LEAST_KEPT = 0.01  # the share of a curvature that a definite update must keep
-
-
-@kernel
-def _add(w: State, factor: float, v: Vector) -> None:
-    add_rank_one(w, factor, v, curvature_kept(w, factor, v))
-
-
-@kernel
-def _sr1(w: State, error: Vector, least_kept: float) -> bool:
-    """Γ += rrᵀ/rᵀδ with r = y - Γδ, unless that keeps less than `least_kept` of a curvature."""
-    along = dot(error, w.qp.step, w.width)
-    if abs(along) <= 1e-8 * absolute_dot(error, w.qp.step, w.width):
-        return False
-    kept = curvature_kept(w, 1.0 / along, error)
-    if kept < least_kept:
-        return False
-    add_rank_one(w, 1.0 / along, error, kept)
-    return True
+CLEAR_CUBIC = 100.0  # times the noise in f: a smaller cubic term is not believed
+MOST_REFINED = 2.0  # the factor by which the cubic term may change y
+NO_CURVATURE = 1e-8  # of the guess: the first step has found none
+FLATTENED = 1e-3  # the share of the guess that is then kept
+SURPRISE = 1.5  # a Γ that predicts the curvature within this factor is not built afresh
+OFF_EARLY = 3.0  # the error in the first matrix that is worth a replay
+OFF_LATE = 16.0  # the same once the steps could span the face, or overflow the ring
 
 
 @kernel
-def _bfgs(w: State, error: Vector) -> bool:
-    """Γ += yyᵀ/yᵀδ - ΓδδᵀΓ/δᵀΓδ, with y moved towards Γδ where Powell's damping asks for it."""
-    modelled, measured = dot(w.qp.bend, w.qp.step, w.width), dot(w.change, w.qp.step, w.width)
-    if not modelled > 0.0:
-        return False
-    share = (
-        1.0
-        if measured >= LEAST_KEPT * modelled
-        else (1.0 - LEAST_KEPT) * modelled / (modelled - measured)
-    )
-    assign_sum(error, w.qp.bend, share, error, w.width)
-    _add(w, 1.0 / (modelled + share * (measured - modelled)), error)
-    _add(w, -1.0 / modelled, w.qp.bend)
-    return True
-
-
-@kernel
-def _psb(w: State, error: Vector) -> None:
-    """Powell's symmetric Broyden: the least change to Γ in the Frobenius norm.
-
-    It is uδᵀ + δuᵀ with u = (r - ½δ·rᵀδ/δᵀδ)/δᵀδ, applied as a difference of two squares.
-    """
-    squares = dot(w.qp.step, w.qp.step, w.width)
-    assign_sum(error, error, -0.5 * dot(error, w.qp.step, w.width) / squares, w.qp.step, w.width)
-    balance = sqrt(dot(error, error, w.width) / squares)
-    if balance > 0.0:
-        for sign in (1.0, -1.0):
-            assign_sum(w.held.remainder, error, sign * balance, w.qp.step, w.width)
-            _add(w, sign * 0.5 / (balance * squares), w.held.remainder)
-
-
-@kernel
-def _hybrid(w: State, error: Vector) -> None:
-    """SR1 where the reduced Γ stays positive definite, and else BFGS, unless f looks concave.
-
-    It does if yᵀδ ≤ 0, or if steps keep finding far less curvature than Γ has.
-    """
-    if _sr1(w, error, LEAST_KEPT):
-        w.gamma.undershoots = 0
-        return
-    measured, modelled = dot(w.change, w.qp.step, w.width), dot(w.qp.bend, w.qp.step, w.width)
-    w.gamma.undershoots = w.gamma.undershoots + 1 if measured < 0.5 * modelled else 0
-    if measured <= 0.0 or w.gamma.undershoots >= 2 or not _bfgs(w, error):
-        w.gamma.concave = 1
-        _sr1(w, error, -inf)
-
-
-@kernel
-def refine_change(w: State, accepted: bool, noise: float) -> None:
+def _refine_change(w: State, accepted: bool, noise: float) -> None:
     """Scale y by what the values of f add to the gradients.
 
     The cubic through both ends has the curvature yᵀδ - 6·cubic at the new point. After a rejected
     step, the parabola from x through f₊ has yᵀδ + 2·cubic.
     """
-    if w.curvature > 0.0 and abs(w.cubic) > 100.0 * noise:
+    if w.curvature > 0.0 and abs(w.cubic) > CLEAR_CUBIC * noise:
         share = 1.0 + (-6.0 if accepted else 2.0) * w.cubic / w.curvature
-        assign(w.change, min(max(share, 0.5), 2.0), w.change, w.width)
+        assign(w.change, min(max(share, 1.0 / MOST_REFINED), MOST_REFINED), w.change, w.width)
 
 
 @kernel
-def update_gamma(w: State) -> None:
-    """Update from δ in `step`, Γδ in `bend` and y in `change`."""
-    error = w.other_work
-    beyond_noise = splat(0.0)
-    for i in range(0, w.width, LANES):
-        store(error, i, load(w.change, i) - load(w.qp.bend, i))
-        noise = 1e-12 * magnitude(load(w.qp.bend, i)) + 4.0 * w.precision * magnitude(load(w.g, i))
-        beyond_noise = larger(magnitude(load(error, i)) - noise, beyond_noise)
-    if highest(beyond_noise) == 0.0:
+def _calibrate(w: State, factor: float) -> None:
+    """Scale a guessed Γ, and Γδ with it."""
+    scale_gamma(w, factor)
+    assign(w.qp.bend, factor, w.qp.bend, w.width)
+
+
+@kernel
+def _replay(w: State) -> None:
+    """Build Γ from the first matrix and all pairs in the ring but the latest, and set Γδ."""
+    set_diagonal(w, w.gamma.first)
+    w.gamma.concave = w.gamma.undershoots = 0
+    count = w.gamma.n_pairs
+    for k in range(max(0, count - min(w.history, 2 * w.n)), count):
+        step = w.gamma.steps[k % w.history]
+        times_gamma(w, w.qp.bend, step)
+        if k < count - 1:
+            apply_pair(w, step, w.gamma.changes[k % w.history], w.qp.bend, False)
+
+
+@kernel
+def _review_first(w: State, modelled: float, measured: float) -> None:
+    seen = w.gamma.n_pairs
+    if seen and measured < SURPRISE * modelled and modelled < SURPRISE * measured:
+        remember_pair(w, measured)
         return
-    w.held.pivots += 2
-    if w.update == codes.PSB:
-        _psb(w, error)
-    elif w.update == codes.SR1:
-        _sr1(w, error, -inf)
-    elif w.update == codes.HYBRID:
-        _hybrid(w, error)
-    elif not _bfgs(w, error):
-        _sr1(w, error, -inf)
+    is_uniform = propose_first(w, modelled, measured)
+    late = seen > min(w.history - 1, face_dimension(w))
+    if seen and not first_is_off(w, OFF_LATE if late else OFF_EARLY):
+        return
+    assign(w.gamma.first, 1.0, w.gamma.proposed, w.width)
+    if w.gamma.guessed and is_uniform:
+        _calibrate(w, w.gamma.first[0] / w.gamma.matrix[0][0])
+    else:
+        _replay(w)
 
 
 @kernel
 def learn_curvature(w: State, accepted: bool, noise: float) -> None:
     """Update Γ from a trial: δ in `step`, Γδ in `bend`, and `change`, `curvature` and `cubic`.
 
-    `noise` is that in f. Destroys `change`.
+    `noise` is that in f. Destroys `change` and `bend`.
     """
     if w.update == codes.HYBRID:
-        refine_change(w, accepted, noise)
-    if w.gamma.guessed:
-        calibrate_gamma(w)
-    update_gamma(w)
+        _refine_change(w, accepted, noise)
+    modelled, measured = dot(w.qp.bend, w.qp.step, w.width), dot(w.change, w.qp.step, w.width)
+    found = measured > NO_CURVATURE * abs(modelled)
+    if found and w.gamma.n_pairs >= 0:
+        _review_first(w, modelled, measured)
+    elif w.gamma.guessed and modelled > 0.0:
+        _calibrate(w, BELOW * measured / modelled if found else FLATTENED)
+    w.gamma.guessed = 0
+    apply_pair(w, w.qp.step, w.change, w.qp.bend, True)

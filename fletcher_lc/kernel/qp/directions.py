@@ -169,6 +169,23 @@ def set_identity(w: State, curvature: float) -> None:
 
 
 @kernel
+def set_diagonal(w: State, diagonal: Vector) -> None:
+    """Γ = a positive diagonal, with all directions curved. Each held row costs O(n²)."""
+    w.held.n_curved = w.held.n_flat = 0
+    for i in range(w.n):
+        fill(w.gamma.matrix[i], 0.0, w.width)
+        w.gamma.matrix[i][i] = diagonal[i]
+        if w.held.free[i]:
+            row = w.held.curved[w.held.n_curved]
+            fill(row, 0.0, w.width)
+            row[i] = 1.0 / sqrt(diagonal[i])
+            w.held.n_curved += 1
+    for j in range(w.held.n_active):
+        restrict(w, w.held.active_rows[j])
+    w.held.pivots += 1
+
+
+@kernel
 def scale_gamma(w: State, factor: float) -> None:
     """Γ *= factor > 0"""
     for i in range(w.n):
@@ -191,6 +208,7 @@ def add_rank_one(w: State, factor: float, v: Vector, kept: float) -> None:
     CΓCᵀ becomes I + factor·uuᵀ, and C is multiplied by the inverse square root of that.
     """
     add_outer(w.gamma.matrix, w.n, factor, v, v)
+    w.held.pivots += 2
     if kept > SINGULAR:
         root = sqrt(kept)
         fill(w.work, 0.0, w.width)

@@ -1,0 +1,136 @@
+"""The choice of the diagonal matrix D that lies under all the updates.
+
+Directions that no step has explored keep D's curvature, so D decides how soon Γ is of use. It is a
+multiple of I, unless dᵢ = √(Σyᵢ²/Σδᵢ²) has predicted the latest pairs better. That estimate
+minimises Σ(δᵀDδ + yᵀD⁻¹y), and is exact for a separable f.
+"""
+
+from math import sqrt
+
+from ..._compiler.jit import kernel
+from ..._compiler.lanes import (
+    LANES,
+    highest,
+    if_above,
+    larger,
+    load,
+    magnitude,
+    smaller,
+    splat,
+    square_root,
+    store,
+    total,
+)
+from ..._compiler.views import Vector
+from ..dense import assign, dot, fill, multiply, weighted_squares
+from ..state import State
+
+FADING = 0.6  # the weight that a pair keeps at each later one
+CONVINCING = 4.0  # the evidence that a diagonal needs: noise in it costs more than it gains
+AGREEING = 0.8  # the mean sign of δᵢyᵢ that makes a first pair convincing
+PERFECT = 1e-6  # a misfit this small says no more than one of zero
+WIDEST = 1e40  # the ratio of dᵢ to the mean curvature, so that products stay finite
+BELOW = 0.5  # D's share of the curvature measured: from below, SR1 keeps Γ positive definite
+
+
+@kernel
+def remember_pair(w: State, measured: float) -> None:
+    """Add δ and y, with yᵀδ = `measured` > 0, to the ring and to the sums."""
+    place = w.gamma.n_pairs % w.history
+    kept_step, kept_change = w.gamma.steps[place], w.gamma.changes[place]
+    step_squares, change_squares = w.gamma.step_squares, w.gamma.change_squares
+    fading, weight, zero = FADING if w.gamma.n_pairs else 0.0, 1.0 / measured, splat(0.0)
+    for i in range(0, w.width, LANES):
+        step, change = load(w.qp.step, i), load(w.change, i)
+        store(kept_step, i, step)
+        store(kept_change, i, change)
+        for sums, term in ((step_squares, step), (change_squares, change)):
+            unmoved = load(sums, i) if w.gamma.n_pairs else zero
+            moved = fading * unmoved + weight * term * term
+            store(sums, i, if_above(magnitude(step), zero, moved, unmoved))
+    w.gamma.n_pairs += 1
+
+
+@kernel
+def _estimate_diagonal(w: State, out: Vector, uniform: float) -> None:
+    """A variable that has shown no curvature gets the `uniform` one."""
+    zero, least, most = splat(0.0), splat(uniform / WIDEST), splat(uniform * WIDEST)
+    for i in range(0, w.width, LANES):
+        steps, changes = load(w.gamma.step_squares, i), load(w.gamma.change_squares, i)
+        estimate = larger(smaller(square_root(changes / steps), most), least)
+        store(out, i, if_above(smaller(steps, changes), zero, estimate, splat(uniform)))
+
+
+@kernel
+def _misfit(w: State, diagonal: Vector, measured: float) -> float:
+    """tan² of the angle between y and Dδ in the metric of D, over the variables that moved."""
+    steps = changes = zero = splat(0.0)
+    for i in range(0, w.width, LANES):
+        step, change, entry = load(w.qp.step, i), load(w.change, i), load(diagonal, i)
+        steps = steps + entry * step * step
+        changes = changes + if_above(magnitude(step), zero, change / entry * change, zero)
+    return max(0.0, (total(steps) / measured) * (total(changes) / measured) - 1.0)
+
+
+@kernel
+def _looks_separable(w: State) -> bool:
+    signs = moved = 0.0
+    for i in range(w.n):
+        product = w.qp.step[i] * w.change[i]
+        signs += (product > 0.0) - (product < 0.0)
+        moved += w.qp.step[i] != 0.0
+    return signs > AGREEING * moved
+
+
+@kernel
+def propose_first(w: State, modelled: float, measured: float) -> bool:
+    """Remember the pair, and put in `proposed` the D that it suggests. True for a multiple of I."""
+    proposed, step, seen = w.gamma.proposed, w.qp.step, w.gamma.n_pairs
+    uniform = measured / dot(step, step, w.width)
+    fill(proposed, uniform, w.width)
+    misfit = _misfit(w, proposed, measured)
+    if seen:
+        _estimate_diagonal(w, w.work, uniform)
+        advantage = (misfit + PERFECT) / (_misfit(w, w.work, measured) + PERFECT)
+        w.gamma.evidence = sqrt(w.gamma.evidence) * advantage
+    else:
+        w.gamma.evidence = CONVINCING if _looks_separable(w) else 1.0
+    remember_pair(w, measured)
+    is_uniform = not w.gamma.evidence >= CONVINCING
+    if not is_uniform:
+        _estimate_diagonal(w, proposed, uniform)
+        misfit = _misfit(w, proposed, measured)
+
+    # A D that fits needs no margin. Where Γ fell short, D goes up towards yᵀD⁻¹y = yᵀδ.
+    share = BELOW + (1.0 - BELOW) / (1.0 + misfit) ** 8
+    if seen and modelled > 0.0:
+        needed = weighted_squares(w.gamma.first, step, w.width) / modelled
+        share = max(share, min(BELOW * needed, 1.0 + misfit))
+    assign(
+        proposed, share * measured / weighted_squares(proposed, step, w.width), proposed, w.width
+    )
+    return is_uniform
+
+
+@kernel
+def first_is_off(w: State, factor: float) -> bool:
+    """Whether an entry of D differs from the proposed one by more than `factor`."""
+    beyond = splat(0.0)
+    for i in range(0, w.width, LANES):
+        first, proposed = load(w.gamma.first, i), load(w.gamma.proposed, i)
+        beyond = larger(larger(first, proposed) - factor * smaller(first, proposed), beyond)
+    return highest(beyond) > 0.0
+
+
+@kernel
+def rescale_record(w: State, ratio: Vector) -> None:
+    """Each variable's unit grows by its `ratio`."""
+    for k in range(min(w.gamma.n_pairs, w.history)):
+        multiply(w.gamma.changes[k], w.gamma.changes[k], ratio, w.width)
+        for i in range(w.n):
+            w.gamma.steps[k][i] /= ratio[i]
+    for i in range(w.n):
+        square = ratio[i] * ratio[i]
+        w.gamma.step_squares[i] /= square
+        w.gamma.change_squares[i] *= square
+        w.gamma.first[i] *= square

@@ -1,0 +1,95 @@
+"""Updates of Γ from a step δ, the change y in the gradient, and Γδ. Each makes Γδ = y."""
+
+from math import inf, sqrt
+
+from ..._compiler.jit import kernel
+from ..._compiler.lanes import LANES, highest, larger, load, magnitude, splat, store
+from ..._compiler.views import Vector
+from .. import codes
+from ..dense import absolute_dot, assign_sum, dot
+from ..qp.directions import add_rank_one, curvature_kept
+from ..state import State
+
+LEAST_KEPT = 0.01  # the share of a curvature that a definite update must keep
+NO_DENOMINATOR = 1e-8  # of its terms: SR1 would add a matrix of rounding error
+EXACT = 1e-12  # of Γδ: an error this small needs no update
+ROUNDINGS = 4.0  # in y, each of the precision times g
+UNDERSHOOT = 0.5  # a step that finds less than this share of Γ's curvature hints at concavity
+HINTS = 2  # in a row, for the hint to be believed
+
+
+@kernel
+def _add(w: State, factor: float, v: Vector) -> None:
+    add_rank_one(w, factor, v, curvature_kept(w, factor, v))
+
+
+@kernel
+def _sr1(w: State, step: Vector, error: Vector, least_kept: float) -> bool:
+    """Γ += rrᵀ/rᵀδ with r = y - Γδ, unless that keeps less than `least_kept` of a curvature."""
+    along = dot(error, step, w.width)
+    if abs(along) <= NO_DENOMINATOR * absolute_dot(error, step, w.width):
+        return False
+    kept = curvature_kept(w, 1.0 / along, error)
+    if kept < least_kept:
+        return False
+    add_rank_one(w, 1.0 / along, error, kept)
+    return True
+
+
+@kernel
+def _bfgs(w: State, bend: Vector, error: Vector, modelled: float, measured: float) -> None:
+    """Γ += yyᵀ/yᵀδ - ΓδδᵀΓ/δᵀΓδ, with y moved towards Γδ where Powell's damping asks for it."""
+    share = 1.0
+    if measured < LEAST_KEPT * modelled:
+        share = (1.0 - LEAST_KEPT) * modelled / (modelled - measured)
+    assign_sum(error, bend, share, error, w.width)
+    _add(w, 1.0 / (modelled + share * (measured - modelled)), error)
+    _add(w, -1.0 / modelled, bend)
+
+
+@kernel
+def _psb(w: State, step: Vector, error: Vector) -> None:
+    """Powell's symmetric Broyden: the least change to Γ in the Frobenius norm.
+
+    It is uδᵀ + δuᵀ with u = (r - ½δ·rᵀδ/δᵀδ)/δᵀδ, applied as a difference of two squares.
+    """
+    squares = dot(step, step, w.width)
+    assign_sum(error, error, -0.5 * dot(error, step, w.width) / squares, step, w.width)
+    balance = sqrt(dot(error, error, w.width) / squares)
+    if balance > 0.0:
+        for sign in (1.0, -1.0):
+            assign_sum(w.held.remainder, error, sign * balance, step, w.width)
+            _add(w, sign * 0.5 / (balance * squares), w.held.remainder)
+
+
+@kernel
+def apply_pair(w: State, step: Vector, change: Vector, bend: Vector, latest: bool) -> None:
+    """The hybrid is SR1 where the reduced Γ stays positive definite, and else BFGS.
+
+    But it is SR1 if f looks concave: if yᵀδ ≤ 0, or the `latest` steps keep finding far less
+    curvature than Γ has.
+    """
+    error, beyond_noise = w.other_work, splat(0.0)
+    for i in range(0, w.width, LANES):
+        store(error, i, load(change, i) - load(bend, i))
+        noise = EXACT * magnitude(load(bend, i)) + ROUNDINGS * w.precision * magnitude(load(w.g, i))
+        beyond_noise = larger(magnitude(load(error, i)) - noise, beyond_noise)
+    if highest(beyond_noise) == 0.0:
+        return
+    if w.update == codes.PSB:
+        _psb(w, step, error)
+        return
+    if w.update == codes.HYBRID and _sr1(w, step, error, LEAST_KEPT):
+        w.gamma.undershoots = 0
+        return
+    modelled, measured = dot(bend, step, w.width), dot(change, step, w.width)
+    definite = modelled > 0.0 and w.update != codes.SR1
+    if w.update == codes.HYBRID:
+        hint = latest and measured < UNDERSHOOT * modelled
+        w.gamma.undershoots = w.gamma.undershoots + 1 if hint else 0
+        definite &= measured > 0.0 and w.gamma.undershoots < HINTS
+    if definite:
+        _bfgs(w, bend, error, modelled, measured)
+    else:
+        w.gamma.concave = 1
+        _sr1(w, step, error, -inf)
