@@ -11,9 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.typing import signature
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
 from .views import VECTOR, Vector, address, primitive
@@ -79,12 +77,14 @@ def _emit_splat(context: Any, builder: Any, value: Any) -> Any:
 
 
 def _define_operator(function: Any, instruction: str) -> None:
-    @infer_global(function)
-    class Template(AbstractTemplate):
-        def generic(self, args: Any, keywords: Any) -> Any:
-            if _LANES not in args:
+    @type_callable(function)
+    def declare(context: Any) -> Any:
+        def typer(left: Any, right: Any) -> Any:
+            if _LANES not in (left, right):
                 return None
-            return signature(_LANES, *(a if a == _LANES else types.float64 for a in args))
+            return _LANES(*(a if a == _LANES else types.float64 for a in (left, right)))
+
+        return typer
 
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         a, b = (_emit_splat(context, builder, value) for value in args)
