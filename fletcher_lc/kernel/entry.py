@@ -41,7 +41,6 @@ def _begin(buffer: Vector, operation: int, value: float) -> int:
     w = view(buffer)
     if operation == codes.MEASURE or operation == codes.LAY_OUT:
         lay_out(w, operation == codes.LAY_OUT)
-        w.memory = max(0, w.memory)
         if operation == codes.LAY_OUT:
             set_defaults(w)
         return codes.DONE

@@ -11,7 +11,9 @@ from typing import Annotated
 
 from .._compiler.views import Indices, Vector
 from .feasibility.state import Limits
+from .gamma.limited.state import Pairs
 from .gamma.state import Gamma
+from .qp.limited.state import Face
 from .qp.state import Programme, WorkingSet
 from .region.state import Region
 from .slopes.state import Slopes
@@ -84,6 +86,10 @@ class State:
     table: int  # of the values that measure noise
     history: int  # pairs that the dense Γ can replay
     order: int  # of the square matrices: `width`, or 0 in the limited-memory form
+    rank: int  # 2·memory, in whole lanes
+    gram_order: int  # `rank` + `limited_rows`
+    limited_rows: int  # `m_padded`, or 0 in the dense form
+    limited_total: int  # `total`, likewise
 
     # ---- The parts of the method. Each declares its fields in the `state` module of its folder.
     limits: Limits
@@ -93,6 +99,8 @@ class State:
     region: Region
     slopes: Slopes
     verdict: Verdict
+    pairs: Pairs  # these two stand in for `gamma` and the factors of `held`, with limited memory
+    face: Face
 
     # ---- The iteration.
     stage: int

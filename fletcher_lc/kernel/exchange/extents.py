@@ -1,26 +1,51 @@
-"""The extents of the buffers, from the size of the problem."""
+"""The form of Γ and the extents of the buffers, from the size of the problem."""
 
 from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES
 from ..._compiler.layout import place_buffers
+from .. import codes
 from ..state import State
 
 SPARSE_SHARE = 8  # rows count as sparse when at most one entry in this many is not zero
+HISTORY = 32  # the most pairs that the dense Γ can replay
+
+# The choice of form, from the measurements in docs/large.md.
+PAIRS = 10
+LIMITED_FROM = 200  # variables
+VARIABLES_PER_ROW = 10  # with fewer, the rows' Gram matrix costs as much as a dense Γ
+
+
+@kernel
+def _whole_lanes(count: int) -> int:
+    return (count + LANES - 1) & -LANES
+
+
+@kernel
+def choose_memory(n: int, m: int) -> int:
+    """The pairs to keep, or 0 for the dense form."""
+    suits = n >= LIMITED_FROM and VARIABLES_PER_ROW * m <= n and m <= codes.MAX_LIMITED_ROWS
+    return PAIRS if suits or n > codes.MAX_VARIABLES else 0
 
 
 @kernel
 def lay_out(w: State, with_offsets: bool) -> None:
-    """Complete a header that holds n and m. The buffers need not exist yet."""
+    """Complete a header that holds n, m and `memory`. The buffers need not exist yet."""
     n, m = w.n, w.m
-    width, m_padded = (n + LANES - 1) & -LANES, (m + LANES - 1) & -LANES
-    w.width = w.order = width
-    w.m_padded = m_padded
-    w.history = min(32, 2 * width)
+    if w.memory == codes.AUTOMATIC:
+        w.memory = choose_memory(n, m)
+    w.width, w.m_padded = width, m_padded = _whole_lanes(n), _whole_lanes(m)
     w.total = width + m_padded
     w.constraints = n + m
-    w.n_squared = n * n
     w.table = 2 * LANES
     w.entries = m * n
-    w.max_active = min(width, m_padded)
     w.max_sparse = m * width // SPARSE_SHARE
+    if w.memory > 0:
+        w.order = w.n_squared = w.max_active = w.history = 0
+        w.rank = _whole_lanes(2 * w.memory)
+        w.gram_order = _whole_lanes(2 * w.memory) + m_padded
+        w.limited_rows, w.limited_total = m_padded, width + m_padded
+    else:
+        w.order, w.n_squared, w.max_active = width, n * n, min(width, m_padded)
+        w.history = min(HISTORY, 2 * width)
+        w.rank = w.gram_order = w.limited_rows = w.limited_total = 0
     w.length = place_buffers(w, with_offsets)

@@ -1,0 +1,172 @@
+"""The first guess for a limited-memory Γ, its update, and a change of its units."""
+
+from math import inf
+
+from ...._compiler.jit import kernel
+from ...._compiler.lanes import LANES, highest, if_above, larger, load, magnitude, splat, store
+from ...._compiler.views import Vector
+from ...dense import assign, fill, largest, multiply
+from ...qp.limited.gram import measure_pair, outdate_gram, square_on_face
+from ...qp.limited.working_set import settle, split
+from ...state import State
+from .compact import enter_pair, forget_pairs, normalise_pair, set_sigma
+from .diagonal import forget_candidate, rescale_candidate, take_candidate, weigh_candidate
+
+LEAST_COSINE = 1e-8  # between δ and y; below it the curvature is rounding error, or negative
+SOFTENING = 0.25  # what remains of Γ after a step that found no curvature
+
+
+@kernel
+def reset_gamma(w: State) -> None:
+    """Before a cold solve's phase 1, which measures distances in the metric."""
+    if not w.warm:
+        forget_pairs(w)
+        fill(w.pairs.metric, 1.0, w.width)
+        outdate_gram(w)
+
+
+@kernel
+def _sigma_of_newest(w: State) -> float:
+    """yᵀy/yᵀδ, with y projected on the face: its other parts say nothing of the next step."""
+    pair = w.pairs.newest
+    cosine = w.pairs.cosines[pair]
+    settle(w)
+    square = max(square_on_face(w, 2 * pair), cosine * cosine)
+    return w.pairs.gains[pair] * square / cosine
+
+
+@kernel
+def _keep_newest_only(w: State) -> None:
+    pair = w.pairs.newest
+    for k in range(2):
+        assign(w.pairs.vectors[k], 1.0, w.pairs.vectors[2 * pair + k], w.width)
+    w.pairs.gains[0], w.pairs.count = w.pairs.gains[pair], 1
+    enter_pair(w, 0)
+    outdate_gram(w)
+
+
+@kernel
+def _refactorise(w: State, sigma: float) -> None:
+    if not set_sigma(w, sigma):
+        _keep_newest_only(w)
+        if not set_sigma(w, sigma):
+            forget_pairs(w)
+
+
+@kernel
+def _replay(w: State) -> None:
+    """Build M afresh, from the oldest pair to the newest, once W or D has changed."""
+    count, newest = w.pairs.count, w.pairs.newest
+    for pair in range(count):
+        normalise_pair(w, pair)
+    for age in range(1, count + 1):
+        enter_pair(w, (newest + age) % count)
+    outdate_gram(w)
+
+
+@kernel
+def _adopt_seed(w: State) -> None:
+    """Bring to our units the diagonal, the steps and the changes that a driver has put in."""
+    stiffness, scale, least = w.pairs.stiffness, w.region.scale, inf
+    for i in range(w.n):
+        stiffness[i] *= scale[i] * scale[i]
+        least = min(least, stiffness[i])
+    for i in range(w.width):
+        stiffness[i] = stiffness[i] / least if i < w.n else 1.0
+        w.pairs.metric[i] = 1.0 / stiffness[i]
+    w.pairs.count, w.pairs.newest, w.pairs.seeded = w.pairs.n_seeds, w.pairs.n_seeds - 1, 0
+    for pair in range(w.pairs.count):
+        y, t = w.pairs.vectors[2 * pair], w.pairs.vectors[2 * pair + 1]
+        for i in range(w.n):
+            y[i] *= scale[i]
+            t[i] *= stiffness[i] / scale[i]
+        w.pairs.gains[pair] = 1.0
+    _replay(w)
+    _refactorise(w, least)
+    w.gamma.guessed = 0
+
+
+@kernel
+def guess_gamma(w: State) -> None:
+    """Γ = σI, with σ such that steepest descent just fills the box."""
+    forget_candidate(w)
+    if w.pairs.seeded:
+        _adopt_seed(w)
+        return
+    forget_pairs(w)
+    fill(w.pairs.stiffness, 1.0, w.width)
+    fill(w.pairs.metric, 1.0, w.width)
+    split(w, w.g)
+    zero, slopes = splat(0.0), splat(0.0)
+    for i in range(0, w.width, LANES):
+        slope, x = load(w.held.remainder, i), load(w.x, i)
+        room = if_above(slope, zero, x - load(w.limits.lower, i), load(w.limits.upper, i) - x)
+        slopes = larger(
+            if_above(room, zero, magnitude(slope) / load(w.region.size, i), zero), slopes
+        )
+    steepest = max(highest(slopes), 1e-10 * largest(w.g, w.width))
+    w.pairs.sigma = 1.001 * steepest / w.region.radius if steepest > 1e-200 else 1e-200
+    w.gamma.guessed = 1
+
+
+@kernel
+def _change_diagonal(w: State, new: Vector) -> None:
+    for pair in range(w.pairs.count):
+        t = w.pairs.vectors[2 * pair + 1]
+        for i in range(0, w.width, LANES):
+            store(t, i, load(t, i) * (load(w.pairs.metric, i) * load(new, i)))
+    for i in range(0, w.width, LANES):
+        store(w.pairs.stiffness, i, load(new, i))
+        store(w.pairs.metric, i, 1.0 / load(new, i))
+    _replay(w)
+
+
+@kernel
+def rescale_gamma(w: State, ratio: Vector) -> None:
+    """Each variable's unit grows by its `ratio`. The pairs follow, and D = I gets a new trial."""
+    rescale_candidate(w, ratio)
+    for pair in range(w.pairs.count):
+        y, t = w.pairs.vectors[2 * pair], w.pairs.vectors[2 * pair + 1]
+        for i in range(0, w.width, LANES):
+            store(y, i, load(y, i) * load(ratio, i))
+            store(t, i, load(t, i) / load(ratio, i))
+    if w.pairs.count:
+        fill(w.face.direction, 1.0, w.width)
+        _change_diagonal(w, w.face.direction)
+        _refactorise(w, w.pairs.gains[w.pairs.newest])
+
+
+@kernel
+def _soften(w: State) -> None:
+    for pair in range(w.pairs.count):
+        w.pairs.gains[pair] *= SOFTENING
+    w.pairs.sigma *= SOFTENING  # M stays as it is
+
+
+@kernel
+def learn_curvature(w: State, accepted: bool, noise: float) -> None:
+    """Let the pair (δ, y) replace the oldest, if it shows positive curvature."""
+    step, y = w.qp.step, w.change
+    w.gamma.guessed = 0
+    terms = splat(0.0)
+    for i in range(0, w.width, LANES):
+        rounding = 4.0 * w.precision * magnitude(load(w.g, i))
+        terms = terms + (LEAST_COSINE * magnitude(load(y, i)) + rounding) * magnitude(load(step, i))
+    if not w.curvature > LANES * highest(terms):
+        if accepted and w.pairs.sigma > 1e-200:
+            _soften(w)
+        return
+    pair = (w.pairs.newest + 1) % w.memory
+    w.pairs.count = max(w.pairs.count, pair + 1)
+    assign(w.pairs.vectors[2 * pair], 1.0, y, w.width)
+    multiply(w.pairs.vectors[2 * pair + 1], step, w.pairs.stiffness, w.width)
+    w.pairs.gains[pair] = 1.0
+    if weigh_candidate(w):
+        w.pairs.newest = pair
+        take_candidate(w, w.face.direction)
+        _change_diagonal(w, w.face.direction)
+    else:
+        normalise_pair(w, pair)
+        enter_pair(w, pair)
+        measure_pair(w, pair)
+    _refactorise(w, _sigma_of_newest(w))

@@ -1,0 +1,239 @@
+"""A good δ for the model gᵀδ + ½δᵀΓδ, with a positive definite Γ of limited memory.
+
+Two moves alternate, and both lower the model. The projection of δ - slope/σ releases all that is
+wrongly held, and secures the decrease that the dense form's LP stands for. Newton's
+step then minimises on the face; if it leaves the region it is projected, which holds many bounds
+at once. The QP ends when what is left to gain is small beside what has been gained.
+"""
+
+from math import inf
+
+from ...._compiler.jit import kernel
+from ...._compiler.lanes import (
+    LANES,
+    highest,
+    if_above,
+    larger,
+    load,
+    magnitude,
+    smaller,
+    splat,
+    store,
+    total,
+)
+from ...._compiler.views import Vector
+from ... import codes
+from ...dense import add, assign, assign_sum, dot, fill, largest
+from ...gamma.limited.compact import times_gamma
+from ...state import State
+from ..minimise import model_decrease
+from .newton import PARALLEL, newton_direction
+from .projection import project_within
+from .working_set import follow_sides, mark_held, release, split
+
+WORTHWHILE = 0.1  # a further move must offer this share of the decrease so far
+ROUNDS = 10  # of releasing and minimising; the next iteration goes on from where they end
+NEWTON_STEPS = 20  # in a round
+SHORTCUTS = 3  # projections of one Newton step, each from a quarter as far as the last
+FARTHEST = 1e8  # a target further from the box, in its widths, would cost the projection its digits
+NEGLIGIBLE = 1e-6  # terms of a row below this share of the radius get no digits of their own
+
+
+@kernel
+def _move(w: State, length: float, direction: Vector, bend: Vector) -> None:
+    add(w.qp.step, length, direction, w.total)
+    add(w.qp.bend, length, bend, w.width)
+    assign_sum(w.qp.slope, w.g, 1.0, w.qp.bend, w.width)
+
+
+@kernel
+def _gain_by_release(w: State) -> float:
+    """About what the model would fall by without the constraints that are wrongly held.
+
+    The slope must have been split.
+    """
+    zero, squares = splat(0.0), splat(0.0)
+    for i in range(0, w.width, LANES):
+        wrong = larger(load(w.held.side, i) * load(w.held.remainder, i), zero)
+        wrong = if_above(load(w.qp.step_upper, i), load(w.qp.step_lower, i), wrong, zero)
+        squares = squares + wrong / w.pairs.sigma * load(w.pairs.metric, i) * wrong
+    gain = total(squares)
+    for place in range(w.held.n_active):
+        k, weight = w.held.active_rows[place], w.held.row_weights[place]
+        if w.held.side[k] * weight > 0.0 and w.qp.step_lower[k] < w.qp.step_upper[k]:
+            gain += weight / w.pairs.sigma * weight
+    return 0.5 * gain
+
+
+@kernel
+def _find_shortcut(w: State, lower: Vector, upper: Vector) -> bool:
+    """Set `shortcut` from δ to the projection. If that fails, the working set stays as it was."""
+    assign(w.face.earlier_side, 1.0, w.held.side, w.total)
+    z = w.face.shortcut
+    if project_within(w, z, lower, upper, NEGLIGIBLE * w.region.radius) != codes.SUCCESS:
+        _restore_working_set(w)
+        return False
+    add(z, -1.0, w.qp.step, w.total)
+    times_gamma(w, w.face.shortcut_bend, z)
+    return True
+
+
+@kernel
+def _restore_working_set(w: State) -> None:
+    assign(w.held.side, 1.0, w.face.earlier_side, w.total)
+    follow_sides(w)
+
+
+@kernel
+def _aim_downhill(w: State) -> None:
+    """Set the target δ - D⁻¹·slope/σ, moved by those multipliers of the split that may stay."""
+    rest = w.held.remainder
+    for place in range(w.held.n_active):
+        k, weight = w.held.active_rows[place], w.held.row_weights[place]
+        if w.held.side[k] * weight > 0.0 and w.qp.step_lower[k] < w.qp.step_upper[k]:
+            add(rest, weight, w.limits.rows[k - w.width], w.width)
+            w.held.row_weights[place] = 0.0
+    steepest = splat(0.0)
+    for i in range(0, w.width, LANES):
+        slope = load(rest, i) * load(w.pairs.metric, i)
+        steepest = larger(load(w.held.free, i) * magnitude(slope), steepest)
+        steepest = larger(load(w.held.side, i) * slope, steepest)
+    length = 1.0 / max(w.pairs.sigma, highest(steepest) / (FARTHEST * w.region.radius))
+    for i in range(0, w.width, LANES):
+        slope = load(rest, i) * load(w.pairs.metric, i)
+        store(w.face.unclipped, i, load(w.qp.step, i) - length * slope)
+    for place in range(w.held.n_active):
+        w.face.multipliers[w.held.active_rows[place] - w.width] = length * w.held.row_weights[place]
+
+
+@kernel
+def _projected_descent(w: State) -> float:
+    """Go to the model's minimum on the way to the projected target. Returns the gain."""
+    _aim_downhill(w)
+    if not _find_shortcut(w, w.qp.step_lower, w.qp.step_upper):
+        return 0.0
+    d, bend = w.face.shortcut, w.face.shortcut_bend
+    fall, curvature = -dot(w.qp.slope, d, w.width), dot(bend, d, w.width)
+    length = fall / curvature if curvature > 1.5 * fall > 0.0 else 1.0
+    _move(w, length, d, bend)
+    if length < 1.0:  # short of the constraints that the projection met
+        zero, noise = splat(0.0), PARALLEL * largest(d, w.width)
+        for i in range(0, w.width, LANES):
+            side = load(w.held.side, i)
+            store(
+                w.held.free,
+                i,
+                load(w.held.free, i) + if_above(side * load(d, i), zero, side * side, zero),
+            )
+            store(w.held.side, i, if_above(side * load(d, i), zero, zero, side))
+        for k in range(w.width, w.total):
+            if w.held.side[k] * d[k] > noise:
+                release(w, k)
+    return length * (fall - 0.5 * length * curvature)
+
+
+@kernel
+def _longest_move(w: State) -> float:
+    """The multiple of `direction` at which a constraint blocks it. Leaves each one's in `enter`."""
+    p, zero, never = w.face.direction, splat(0.0), splat(inf)
+    noise, nearest = splat(PARALLEL * largest(p, w.width)), splat(inf)
+    for k in range(0, w.total, LANES):
+        rate, step = load(p, k), load(w.qp.step, k)
+        room = if_above(
+            rate, zero, load(w.qp.step_upper, k) - step, step - load(w.qp.step_lower, k)
+        )
+        rate = magnitude(rate)
+        length = if_above(rate, noise if k >= w.width else zero, larger(room, zero) / rate, never)
+        store(w.face.enter, k, length)
+        nearest = smaller(length, nearest)
+    return -highest(zero - nearest)
+
+
+@kernel
+def _pin_working_set(w: State) -> None:
+    """Set the limits that keep δ on its face."""
+    zero = splat(0.0)
+    for k in range(0, w.total, LANES):
+        held, step = magnitude(load(w.held.side, k)), load(w.qp.step, k)
+        store(w.face.floor, k, if_above(held, zero, step, smaller(load(w.qp.step_lower, k), step)))
+        store(w.face.ceiling, k, if_above(held, zero, step, larger(load(w.qp.step_upper, k), step)))
+
+
+@kernel
+def _take_shortcut(w: State, blocked_at: float, to_beat: float) -> float:
+    """Move to a projection of the blocked Newton step, if one gains more. Returns the gain."""
+    _pin_working_set(w)
+    p = w.face.direction
+    length = min(1.0, FARTHEST * w.region.radius / largest(p, w.width))
+    for _ in range(SHORTCUTS):
+        assign_sum(w.face.unclipped, w.qp.step, length, p, w.width)
+        fill(w.face.multipliers, 0.0, w.limited_rows)
+        if _find_shortcut(w, w.face.floor, w.face.ceiling):
+            d, bend = w.face.shortcut, w.face.shortcut_bend
+            gain = -dot(w.qp.slope, d, w.width) - 0.5 * dot(bend, d, w.width)
+            if gain > to_beat:
+                _move(w, 1.0, d, bend)
+                for k in range(w.width, w.total):  # a pinned row has no side of its own
+                    if w.held.side[k] and w.face.earlier_side[k]:
+                        w.held.side[k] = w.face.earlier_side[k]
+                return gain
+            _restore_working_set(w)
+        length *= 0.25
+        if length <= blocked_at:
+            break
+    return 0.0
+
+
+@kernel
+def _stop_at_blocking(w: State) -> None:
+    length = _longest_move(w)
+    _move(w, length, w.face.direction, w.face.direction_bend)
+    for k in range(w.total):
+        if w.face.enter[k] <= length:
+            mark_held(w, k, 1.0 if w.face.direction[k] > 0.0 else -1.0)
+
+
+@kernel
+def _minimise_on_face(w: State) -> None:
+    """Take Newton steps, and hold what blocks them. The slope must have been split, and ends so."""
+    for _ in range(NEWTON_STEPS):
+        curvature = newton_direction(w)  # also the fall of the linear term
+        if not curvature > 0.0:
+            return
+        length, finished = _longest_move(w), True
+        if length >= 1.0:
+            _move(w, 1.0, w.face.direction, w.face.direction_bend)
+        else:
+            gain = length * (1.0 - 0.5 * length) * curvature
+            further = _take_shortcut(w, length, gain)
+            if further == 0.0:
+                _stop_at_blocking(w)
+            finished = 0.5 * curvature - max(gain, further) <= WORTHWHILE * model_decrease(w)
+        split(w, w.qp.slope)
+        if finished:
+            return
+
+
+@kernel
+def minimise_model(w: State, linear: bool) -> None:
+    """Descend from δ = 0, which counts as feasible whatever rounding error x has."""
+    zero = splat(0.0)
+    for k in range(0, w.total, LANES):
+        fixed = if_above(load(w.limits.upper, k), load(w.limits.lower, k), zero, splat(1.0))
+        store(
+            w.qp.step_lower, k, if_above(fixed, zero, zero, smaller(load(w.qp.step_lower, k), zero))
+        )
+        store(
+            w.qp.step_upper, k, if_above(fixed, zero, zero, larger(load(w.qp.step_upper, k), zero))
+        )
+    assign(w.qp.slope, 1.0, w.g, w.width)
+    split(w, w.qp.slope)
+    for turn in range(ROUNDS):
+        enough = WORTHWHILE * model_decrease(w)
+        if _gain_by_release(w) > enough:
+            if _projected_descent(w) <= enough and turn:
+                return
+            split(w, w.qp.slope)
+        elif turn:
+            return
+        _minimise_on_face(w)
