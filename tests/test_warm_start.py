@@ -15,6 +15,11 @@ def tracking(x, g, target):
         miss = x[i] - target[i]
         f += (i + 1) * miss**2 + miss**4
         g[i] = 2 * (i + 1) * miss + 4 * miss**3
+    for i in range(1, len(x)):  # neighbours are coupled, so that Γ has something to learn
+        gap = x[i] - target[i] - x[i - 1] + target[i - 1]
+        f += 20 * gap**2
+        g[i] += 40 * gap
+        g[i - 1] -= 40 * gap
     return f
 
 

@@ -16,6 +16,8 @@ def source_of(binary: str) -> Any:
     """The kernel function behind a symbol."""
     from ..kernel import entry
 
+    if binary == symbols.FIT:
+        return importlib.import_module("..kernel.fit.entry", __package__).run_fit
     if binary == symbols.LIMITED:
         replacements = importlib.import_module("..kernel.limited", __package__).REPLACEMENTS
         return variant(entry.advance, replacements)
@@ -34,3 +36,4 @@ def _bridge(binary: str) -> Any:
 advance_narrow = _bridge(symbols.NARROW)
 advance_wide = _bridge(symbols.WIDE)
 advance_limited = _bridge(symbols.LIMITED)
+run_entry = _bridge(symbols.ENTRY)

@@ -78,9 +78,10 @@ def _current_slots(context: Any, builder: Any, holder: Any) -> Any:
 def _vector(context: Any, builder: Any, kind: Any, data: Any, size: Any, meminfo: Any) -> Any:
     array = cgutils.create_struct_proxy(kind)(context, builder)
     array.meminfo, array.data = meminfo, builder.bitcast(data, array.data.type)
-    array.nitems, array.itemsize = size, size.type(8)
+    item = size.type(kind.dtype.bitwidth // 8)
+    array.nitems, array.itemsize = size, item
     array.shape = cgutils.pack_array(builder, [size])
-    array.strides = cgutils.pack_array(builder, [size.type(8)])
+    array.strides = cgutils.pack_array(builder, [item])
     return array._getvalue()
 
 
@@ -145,6 +146,26 @@ def _fields(typing_context: Any, ws: types.Type) -> Any:
         return hold(context, builder, _emit_contents(context, builder, sig, args))
 
     return FIELDS(WORKSPACE), emit
+
+
+def complex_scratch(ws: Any) -> Any:
+    """n complex numbers. They lie over `new_lower` and `new_upper`, which no solve reads."""
+    w = ws._fields
+    start = w._integers[layout.FIELDS["new_lower"].slot]
+    return w._floats[start : start + 2 * w.n].view(complex)
+
+
+@twin(complex_scratch)
+def _complex_scratch(typing_context: Any, ws: types.Type) -> Any:
+    kind = types.complex128[::1]
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        slots, owner = _current_slots(context, builder, args[0]), _array(context, builder, args[0])
+        data = layout.slot_pointer(builder, slots, _read(builder, slots, "new_lower"))
+        array = _vector(context, builder, kind, data, _read(builder, slots, "n"), owner.meminfo)
+        return borrowed(context, builder, kind, array)
+
+    return kind(WORKSPACE), emit
 
 
 def call(ws: Any, operation: int, value: float) -> int:

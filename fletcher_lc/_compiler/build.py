@@ -21,6 +21,7 @@ _PURPOSES = {  # the entry is compiled too soon to need a notice
     symbols.NARROW: "up to 4 variables",
     symbols.WIDE: "5 variables or more",
     symbols.LIMITED: "large problems",
+    symbols.FIT: "least squares",
 }
 always_announce = False
 _warned = False

@@ -1,11 +1,14 @@
 """Copying vectors and matrices into the workspace, in Python and in compiled code."""
 
+from math import isfinite
 from typing import Any
 
+import numpy as np
 from numba import types
 from numba.core import cgutils
+from numba.extending import overload
 
-from .twins import ABSENT, dimensions, emit_constant, emit_function, twin
+from .twins import ABSENT, LEAN, dimensions, emit_constant, emit_function, twin
 from .views import Vector
 
 
@@ -91,7 +94,7 @@ def _put_vector(typing_context: Any, out: Any, start: Any, size: Any, value: Any
 
 
 def put_matrix(out: Vector, rows: int, columns: int, value: Any) -> bool:
-    """Copy what `as_matrix` gave, if anything, row by row. False if the shape is wrong."""
+    """Copy what `as_matrix` gave, if anything, row by row. A wrong shape gives False instead."""
     if value is None or rows == len(value) == 0:
         return True
     fits = value.shape == (rows, columns)
@@ -101,10 +104,14 @@ def put_matrix(out: Vector, rows: int, columns: int, value: Any) -> bool:
 
 
 def _put_rows(out: Vector, rows: int, columns: int, value: Any) -> bool:
-    fits = len(value) == rows
+    if len(value) != rows:
+        return False
+    for row in value:
+        if len(row) != columns:
+            return False
     for j in range(rows):
-        fits = fits and put_vector(out, j * columns, columns, value[j])
-    return fits
+        put_vector(out, j * columns, columns, value[j])
+    return True
 
 
 @twin(put_matrix)
@@ -122,3 +129,29 @@ def _put_matrix(typing_context: Any, out: Any, rows: Any, columns: Any, value: A
     else:
         return None
     return types.boolean(out, types.intp, types.intp, value), emit
+
+
+def is_finite_matrix(value: Any) -> bool:
+    """Of what `as_matrix` gave."""
+    return bool(np.isfinite(value).all())
+
+
+def _is_finite_array(value: Any) -> bool:
+    finite = True
+    for j in range(value.shape[0]):
+        for i in range(value.shape[1]):
+            finite &= isfinite(value[j, i])
+    return finite
+
+
+def _are_finite_rows(value: Any) -> bool:
+    finite = True
+    for row in value:
+        for i in range(len(row)):
+            finite &= isfinite(row[i])
+    return finite
+
+
+@overload(is_finite_matrix, jit_options=LEAN)
+def _is_finite_matrix(value: Any) -> Any:
+    return _is_finite_array if isinstance(value, types.Array) else _are_finite_rows

@@ -51,6 +51,7 @@ class _Binary:
 ENTRY, NARROW, WIDE, LIMITED = [
     _Binary(symbol) for symbol in (symbols.ENTRY, symbols.NARROW, symbols.WIDE, symbols.LIMITED)
 ]
+FIT = _Binary(symbols.FIT)
 load = ENTRY.load
 
 

@@ -10,9 +10,10 @@ PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64, ct
 _INTEGER = ir.IntType(64)
 _FUNCTION = ir.FunctionType(_INTEGER, [ir.IntType(8).as_pointer(), _INTEGER, ir.DoubleType()])
 
-# Users' cached functions hold these two names.
+# Users' cached functions hold these names.
 ENTRY = "fletcher_lc_kernel"
 SUCCESSION = "fletcher_lc_succession"
+FIT = "fletcher_lc_fit"
 
 # The copies of the iteration. In the narrow one, loops over x have one turn.
 NARROW, WIDE, LIMITED = "fletcher_lc_dense_narrow", "fletcher_lc_dense", "fletcher_lc_limited"

@@ -4,13 +4,15 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from numba import types
+from numba.core import cgutils
 from numba.extending import overload
 
 from .shortcuts import define_function
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Emitter = Callable[[Any, Any, Any, Any], Any]  # (context, builder, signature, arguments) -> value
-LEAN = {"no_cfunc_wrapper": True}  # the drivers never need one, and it is slow to compile
+# A C wrapper is slow to compile, and a caller's fastmath would delete the drivers' tests for NaN.
+LEAN = {"no_cfunc_wrapper": True, "fastmath": False}
 ABSENT = (types.NoneType, types.Omitted)
 _SEQUENCES = (types.List, types.ListType, types.BaseTuple)
 
@@ -47,6 +49,14 @@ def dimensions(value: types.Type) -> int | None:
     return 0 if isinstance(value, types.Integer | types.Float | types.Boolean) else None
 
 
+def as_uniform(kind: types.Type) -> types.Type | None:
+    """The type to which nested tuples of mixed numbers convert; None if they are ragged."""
+    if not isinstance(kind, types.BaseTuple):
+        return types.float64 if isinstance(kind, types.Number | types.Boolean) else kind
+    item, *others = {as_uniform(item) for item in kind} or {types.float64}
+    return None if others or item is None else types.UniTuple(item, len(kind))
+
+
 def borrowed(context: Any, builder: Any, kind: types.Type, value: Any) -> Any:
     """A new reference to a value, as an emitter must return one."""
     context.nrt.incref(builder, kind, value)
@@ -71,6 +81,23 @@ def emit_argument(position: int) -> Emitter:
         return borrowed(context, builder, sig.return_type, value)
 
     return emit
+
+
+def emit_plain_tuple(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    items = cgutils.unpack_tuple(builder, args[0], len(sig.return_type))
+    plain = context.make_tuple(builder, sig.return_type, items)
+    return borrowed(context, builder, sig.return_type, plain)
+
+
+def emit_floats(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    """The first argument, a tuple, as floats. The last argument stands in for each None."""
+    items = [
+        context.cast(builder, args[-1], sig.args[-1], types.float64)
+        if isinstance(kind, types.NoneType)
+        else context.cast(builder, builder.extract_value(args[0], k), kind, types.float64)
+        for k, kind in enumerate(sig.args[0])
+    ]
+    return cgutils.pack_array(builder, items, context.get_value_type(types.float64))
 
 
 def emit_count(context: Any, builder: Any, sig: Any, args: Any) -> Any:

@@ -9,11 +9,14 @@ from numba import TypingError, types
 from .._compiler.buffer import check_size
 from .._compiler.twins import (
     ABSENT,
+    as_uniform,
     dimensions,
     emit_argument,
     emit_constant,
     emit_count,
+    emit_floats,
     emit_function,
+    emit_plain_tuple,
     twin,
 )
 from .._compiler.views import Vector
@@ -67,6 +70,11 @@ def _text(name: Any) -> str:
 
 @twin(as_vector)
 def _as_vector(typing_context: Any, value: Any, name: Any, missing: Any) -> Any:
+    if isinstance(value, types.BaseTuple) and all(
+        isinstance(item, types.NoneType | types.Integer | types.Float | types.Boolean)
+        for item in value
+    ):
+        return types.UniTuple(types.float64, len(value))(value, name, missing), emit_floats
     if not isinstance(value, ABSENT) and dimensions(value) not in (0, 1):
         raise TypingError(f"{_text(name)} must be a real vector, a number or None, not {value}")
     return value(value, name, missing), emit_argument(0)
@@ -74,9 +82,17 @@ def _as_vector(typing_context: Any, value: Any, name: Any, missing: Any) -> Any:
 
 @twin(as_matrix)
 def _as_matrix(typing_context: Any, value: Any, name: Any) -> Any:
-    if not isinstance(value, ABSENT) and dimensions(value) != 2:
+    if isinstance(value, ABSENT):
+        return value(value, name), emit_argument(0)
+    uniform = as_uniform(value)
+    if uniform is None or dimensions(value) not in (1, 2):
         raise TypingError(f"{_text(name)} must be a real matrix or None, not {value}")
-    return value(value, name), emit_argument(0)
+    if dimensions(value) == 2:
+        return uniform(value, name), emit_argument(0)
+    if isinstance(value, types.Array):
+        one_row = emit_function(lambda row, name: row[np.newaxis, :][: len(row)])
+        return value.copy(ndim=2, layout="A")(value.copy(layout="A"), name), one_row
+    return types.UniTuple(uniform, 1)(uniform, name), emit_function(lambda row, name: (row,))
 
 
 def number(value: Any, name: str, default: float) -> Any:
@@ -123,12 +139,13 @@ def _update_code(typing_context: Any, name: Any) -> Any:
 
 
 def as_tuple(args: Any) -> tuple[Any, ...]:
-    return args if isinstance(args, tuple) else (args,)
+    """A plain tuple, which Numba can unpack into a call."""
+    return tuple(args) if isinstance(args, tuple) else (args,)
 
 
 @twin(as_tuple)
 def _as_tuple(typing_context: Any, args: Any) -> Any:
     args = types.unliteral(args)
     if isinstance(args, types.BaseTuple):
-        return args(args), emit_argument(0)
+        return types.Tuple(list(args))(args), emit_plain_tuple
     return types.Tuple([args])(args), emit_function(lambda args: (args,))

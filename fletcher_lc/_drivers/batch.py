@@ -9,13 +9,15 @@ from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import TypingError
 from numba.extending import is_jitted
 from numpy.typing import ArrayLike, NDArray
 
 from .._compiler.buffer import fields
 from .._compiler.views import Indices, Matrix, Vector
 from ..kernel import codes
-from .arguments import as_floats, as_tuple, number
+from .arguments import as_floats, number
+from .objectives import explain_failure, read_args
 from .solve import budget, compile_closure, python_solver
 from .workspace import Workspace
 
@@ -79,7 +81,7 @@ def solve_batch(
     parameters: ArrayLike | None = None,
     args: Any = (),
     *,
-    jac: bool = True,
+    jac: bool | str = True,
     hess: Callable[..., Any] | None = None,
     tol: float | None = None,
     maxiter: int | None = None,
@@ -116,7 +118,8 @@ def solve_batch(
     count = len(x)
     status, nfev, nit = np.full((3, count), codes.STOPPED, np.int64)
     out = BatchResult(x, np.empty(count), np.empty(count, bool), status, nfev, nit)
-    shared = (out, parameters, as_tuple(args), budget(tol, maxiter, maxfev))
+    args = read_args(fg, jac, args, parameters is not None)
+    shared = (out, parameters, args, budget(tol, maxiter, maxfev))
 
     idle: SimpleQueue[Workspace] = SimpleQueue()
     for _ in range(min(threads, count)):
@@ -129,6 +132,9 @@ def solve_batch(
         own, end = idle.get(), min(first + chunk, count)
         try:
             solve_chunk(own, first, end, *shared)
+        except (TypingError, TypeError):
+            explain_failure(fg, jac, args if parameters is None else (parameters[first], *args))
+            raise
         finally:
             idle.put(own)
         return end - first

@@ -16,6 +16,8 @@ from .._compiler.views import Vector
 from .._status import MESSAGES
 from ..kernel import codes
 from .arguments import as_floats, as_tuple, number
+from .complex_step import for_objective, prepare
+from .objectives import check_call, explain_failure, read_args, typed_args
 from .workspace import Workspace
 
 DEFAULT_TOL = 1e-6
@@ -61,9 +63,12 @@ def put_start(ws: Workspace, x: Any, tol: float, maxiter: int, maxfev: int) -> N
 
 
 @lru_cache(maxsize=256)
-def solver_for(fg: Any, jac: bool, hess: Any, compiled: bool) -> Any:
+def solver_for(fg: Any, jac: bool | str, hess: Any, compiled: bool) -> Any:
     """The driver's loop, closed over the objective, as passing a function from Python is slow."""
-    has_hessian = hess is not None
+    has_hessian, differences, by_complex_step = hess is not None, jac is False, jac == "cs"
+    finish = compile_closure if compiled else lambda function: function
+    functions: Any = for_objective(fg, finish) if by_complex_step else (None, None)
+    evaluate, verify = functions
 
     def loop(x: Any, ws: Any, args: Any, warm: bool, tol: float, maxiter: int, maxfev: int) -> Any:
         if has_hessian:
@@ -71,34 +76,63 @@ def solver_for(fg: Any, jac: bool, hess: Any, compiled: bool) -> Any:
         w = fields(ws)
         n = w.n
         put_start(ws, x, tol, maxiter, maxfev)
-        w.warm, w.differences, w.exact_hessian = warm, not jac, has_hessian
+        w.warm, w.differences, w.exact_hessian = warm, differences, has_hessian
+        if by_complex_step:
+            prepare(ws)
+        w.lazy_gradient = by_complex_step
         point, gradient = w.point[:n], w.gradient[:n]
         request = call(ws, codes.START, 0.0)
         ticket, value = w.ticket, 0.0
         while request != codes.DONE:
             if request == codes.EVALUATE:
-                value = fg(point, gradient, *args) if jac else fg(point, *args)
+                if by_complex_step:
+                    value = evaluate(ws, args)
+                else:
+                    value = fg(point, *args) if differences else fg(point, gradient, *args)
             elif hess is not None:
                 hess(point, w.square.reshape((n, n)), *args)
             if w.ticket != ticket:
                 raise ValueError("ws is in use: a nested or parallel solve needs its own workspace")
             request = call(ws, codes.RESUME, value)
+        if by_complex_step:
+            verify(ws, args)
         for i in range(n):
             x[i] = point[i]
         return w.fun, w.status == codes.SUCCESS, w.status, w.nfev, w.nit
 
-    return compile_closure(loop) if compiled else loop
+    return finish(loop)
+
+
+def _is_jac(jac: Any) -> bool:
+    return jac is True or jac is False or (isinstance(jac, str) and jac == "cs")
 
 
 def python_solver(fg: Any, ws: Any, jac: Any, hess: Any) -> Any:
     """The loop for a call from Python: compiled if the functions are."""
-    if not isinstance(ws, Workspace):
-        raise TypeError(f"ws must come from workspace(), not be {type(ws).__name__}")
+    check_workspace(ws)
     if not callable(fg) or not (hess is None or callable(hess)):
         raise TypeError("fg, and hess if given, must be functions")
-    if jac is not True and jac is not False:
-        raise TypeError("jac must be True or False")
+    if not _is_jac(jac):
+        raise TypeError('jac must be True, False or "cs"')
     return solver_for(fg, jac, hess, is_jitted(fg) and (hess is None or is_jitted(hess)))
+
+
+def check_x(x: Any) -> None:
+    if not isinstance(x, np.ndarray) or x.ndim != 1 or x.dtype.kind != "f" or not x.flags.writeable:
+        raise ValueError(_BAD_X)
+
+
+def check_types(x: types.Type, ws: types.Type) -> None:
+    if ws != WORKSPACE:
+        raise TypingError(f"ws must come from workspace(), not be {ws}")
+    is_vector = isinstance(x, types.Array) and x.ndim == 1 and isinstance(x.dtype, types.Float)
+    if not (is_vector and x.mutable):
+        raise TypingError(_BAD_X)
+
+
+def check_workspace(ws: Any) -> None:
+    if not isinstance(ws, Workspace):
+        raise TypeError(f"ws must come from workspace(), not be {type(ws).__name__}")
 
 
 def budget(tol: Any, maxiter: Any, maxfev: Any) -> tuple[float, int, int]:
@@ -115,7 +149,7 @@ def solve(
     ws: Workspace,
     args: Any = (),
     warm: bool = False,
-    jac: bool = True,
+    jac: bool | str = True,
     hess: Callable[..., Any] | None = None,
     tol: float | None = None,
     maxiter: int | None = None,
@@ -134,10 +168,12 @@ def solve(
         The start, feasible or not.
     ws : Workspace
     args : tuple
+        A named tuple is unpacked too, unless fg takes it as its one extra argument.
     warm : bool
         Go on with Γ, the scale and the working set of the last solve.
-    jac : bool
-        With False, ``fg(x, *args)`` returns f alone, and differences give the gradient.
+    jac : True, False or "cs"
+        With False, ``fg(x, *args)`` returns f alone, and differences give the gradient. With
+        "cs" the complex step does, so fg must also take a complex x.
     hess : jitted function, optional
         ``hess(x, H, *args)`` fills H with the Hessian, which then takes the place of Γ.
     tol : float, default 1e-6
@@ -165,10 +201,15 @@ def solve(
         result = solve(fg, array, ws, args, warm, jac, hess, tol, maxiter, maxfev, noise)
         x[:] = array.tolist()
         return result
-    if not isinstance(x, np.ndarray) or x.ndim != 1 or x.dtype.kind != "f" or not x.flags.writeable:
-        raise ValueError(_BAD_X)
+    check_x(x)
+    if type(args) is not tuple:
+        args = read_args(fg, jac, args)
     fields(ws).noise = number(noise, "noise", 0.0)
-    return SolveResult._make(loop(x, ws, as_tuple(args), bool(warm), *budget(tol, maxiter, maxfev)))
+    try:
+        return SolveResult._make(loop(x, ws, args, bool(warm), *budget(tol, maxiter, maxfev)))
+    except (TypingError, TypeError):
+        explain_failure(fg, jac, args)
+        raise
 
 
 def _function_of(kind: Any, name: str) -> Any:
@@ -199,19 +240,14 @@ def _solve(
     maxfev: Any = None,
     noise: Any = None,
 ) -> Any:
-    if ws != WORKSPACE:
-        raise TypingError(f"ws must come from workspace(), not be {ws}")
-    if not (
-        isinstance(x, types.Array)
-        and x.ndim == 1
-        and x.mutable
-        and isinstance(x.dtype, types.Float)
-    ):
-        raise TypingError(_BAD_X)
-    if not isinstance(_constant(jac), bool):
-        raise TypingError("jac must be the constant True or False")
+    check_types(x, ws)
+    mode, objective = _constant(jac), _function_of(fg, "fg")
+    if not _is_jac(mode):
+        raise TypingError('jac must be the constant True, False or "cs"')
+    whole, extra = typed_args(objective, mode, args)
+    check_call(objective, mode, extra)
     hessian = None if _constant(hess) is None else _function_of(hess, "hess")
-    loop = solver_for(_function_of(fg, "fg"), _constant(jac), hessian, True)
+    loop = solver_for(objective, mode, hessian, True)
 
     def implementation(
         fg: Any,
@@ -227,10 +263,11 @@ def _solve(
         noise: Any = None,
     ) -> Any:
         fields(ws).noise = number(noise, "noise", 0.0)
+        extra_args = (args,) if whole else as_tuple(args)
         fun, success, status, nfev, nit = loop(
             x,
             ws,
-            as_tuple(args),
+            extra_args,
             warm != 0,
             number(tol, "tol", DEFAULT_TOL),
             number(maxiter, "maxiter", DEFAULT_MAXITER),

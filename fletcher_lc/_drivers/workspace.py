@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from .._compiler import former_modules, layout, link, succession
 from .._compiler.boxing import define_workspace
 from .._compiler.buffer import call, check_size, contents, fields, zeros
-from .._compiler.copying import extent, put_matrix, put_vector
+from .._compiler.copying import extent, is_finite_matrix, put_matrix, put_vector
+from .._compiler.refusals import REFUSALS
 from .._compiler.twins import both_modes, emit_argument, twin
 from .._compiler.views import Indices, Matrix, Vector
 from .._version import __version__
@@ -20,6 +21,7 @@ from .arguments import as_matrix, as_vector, number, update_code
 from .forms import check_form, memory_setting
 
 DEFAULT_MEMORY = codes.AUTOMATIC
+_BAD_MATRIX = REFUSALS[codes.BAD_MATRIX]
 _GAMMA_TOO_LARGE = f"gamma is built as an array only for up to {codes.MAX_VARIABLES:,} variables"
 _PICKLE_VERSION = f"{__version__}+{zlib.crc32(repr(layout.FIELDS).encode()):08x}"
 
@@ -109,6 +111,18 @@ class Workspace:
         """Change the limits given, for cold or warm solves. After an error none has changed."""
         put_limits(self, lower, upper, A_lower, A_upper)
         call(self, codes.SET_LIMITS, 0.0)
+
+    def set_matrix(self, A: Any) -> None:
+        """Replace A by a matrix of the same shape. After an error it has not changed.
+
+        A warm solve then keeps Γ, and tries the last working set.
+        """
+        rows, w = as_matrix(A, "A"), fields(self)
+        if rows is None or not is_finite_matrix(rows):
+            raise ValueError(_BAD_MATRIX)
+        if not put_matrix(w.user_rows, w.m, w.n, rows):
+            raise ValueError("A must have the shape that the workspace was made with")
+        w.new_rows = 1
 
     @property
     def n(self) -> int:
