@@ -46,6 +46,10 @@ def _callees(function: Any) -> dict[str, Any]:
     }
 
 
+def kernel_callees(function: Any) -> dict[str, Any]:
+    return {name: callee for name, callee in _callees(function).items() if _is_kernel(callee)}
+
+
 def with_globals(function: Any, changes: Mapping[str, Any]) -> Any:
     names = function.__globals__ | dict(changes)
     copy = FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
@@ -74,15 +78,3 @@ def variant(entry: Any, replacements: Mapping[Any, Any]) -> Any:
         return made[function]
 
     return resolve(entry)
-
-
-def jit_all(entry: Any, decorate: Callable[[Any], Any], made: dict[Any, Any]) -> Any:
-    """Apply a Numba decorator to a kernel function and all below it, apart from those `made`."""
-    if entry not in made:
-        callees = {
-            name: jit_all(callee, decorate, made)
-            for name, callee in _callees(entry).items()
-            if _is_kernel(callee)
-        }
-        made[entry] = decorate(with_globals(entry, callees))
-    return made[entry]

@@ -1,29 +1,81 @@
-"""The kernel, compiled and cached by Numba's documented means alone. Both are slower."""
+"""The kernel, compiled and cached by Numba's documented means alone.
 
+Numba optimises each function together with all that it calls, which for the whole kernel takes far
+too long. So each function that passes only the state and numbers becomes a C function of its own,
+with the signature that its annotations give, and callers know it by name alone.
+"""
+
+import inspect
 from contextlib import suppress
 from typing import Any
 
+from llvmlite import binding, ir
 from numba import cfunc, njit, types
 
-from .jit import OPTIONS, jit_all, with_globals
+from ..kernel.state import State
+from .jit import OPTIONS, kernel_callees, with_globals
+from .layout import STATE
+from .views import primitive
 
-_dispatchers: dict[Any, Any] = {}  # for each kernel function
-_callbacks: list[Any] = []  # they own the code
-_entry: Any = None
+_TYPES = {
+    State: STATE,
+    int: types.int64,
+    float: types.float64,
+    bool: types.boolean,
+    None: types.none,
+}
+_c_functions: list[Any] = []  # they own the code
 
 
-def _run(buffer: Any, operation: int, value: float) -> int:
-    return _entry(buffer, operation, value)
+def _signature(function: Any) -> Any:
+    declared = inspect.signature(function)
+    kinds = [declared.return_annotation, *(p.annotation for p in declared.parameters.values())]
+    if function.__defaults__ or not all(kind in _TYPES for kind in kinds):
+        return None
+    result, *arguments = (_TYPES[kind] for kind in kinds)
+    return result(*arguments)
 
 
-def compile_entry(function: Any, arguments: tuple[Any, ...], name: str) -> int:
-    """The address of a C function. Numba's cache knows it by `name`, which must hold a digest."""
-    entry = jit_all(function, njit(**OPTIONS), _dispatchers)
-    wrapper = with_globals(_run, {"_entry": entry})
-    wrapper.__qualname__ = name
-    signature = types.int64(*arguments)
+def _address(function: Any, signature: Any) -> int:
+    options = {name: OPTIONS[name] for name in ("error_model", "fastmath", "forceinline")}
+    compiled = None
     with suppress(RuntimeError, OSError):  # Numba has nowhere to write, or no source file to watch
-        _callbacks.append(cfunc(signature, cache=True)(wrapper))
-        return int(_callbacks[-1].address)
-    _callbacks.append(cfunc(signature)(wrapper))
-    return int(_callbacks[-1].address)
+        compiled = cfunc(signature, cache=True, **options)(function)
+    _c_functions.append(compiled or cfunc(signature, **options)(function))
+    return int(_c_functions[-1].address)
+
+
+def _by_name(function: Any, signature: Any) -> Any:
+    """What callers see of a function that is compiled apart."""
+    name = function.__qualname__
+    binding.add_symbol(name, _address(function, signature))
+    stand_in = primitive(signature.return_type, *signature.args)(with_globals(function, {}))
+
+    @stand_in.emits
+    def emit(context: Any, builder: Any, *arguments: Any) -> Any:
+        result = context.get_value_type(signature.return_type)
+        kind = ir.FunctionType(result, [argument.type for argument in arguments])
+        declared = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
+        return builder.call(declared, arguments)
+
+    return stand_in
+
+
+def compile_entry(entry: Any, arguments: tuple[Any, ...], prefix: str) -> int:
+    """The address of a C function. Numba's cache knows its parts by `prefix`, a digest."""
+    made: dict[Any, Any] = {}
+
+    def copy(function: Any) -> Any:
+        callees = {name: compiled(callee) for name, callee in kernel_callees(function).items()}
+        renamed = with_globals(function, callees)
+        renamed.__qualname__ = f"{prefix}_{len(made)}_{function.__name__}"
+        return renamed
+
+    def compiled(function: Any) -> Any:
+        if function not in made:
+            signature, own = _signature(function), copy(function)
+            apart = signature is not None and kernel_callees(function)
+            made[function] = _by_name(own, signature) if apart else njit(**OPTIONS)(own)
+        return made[function]
+
+    return _address(copy(entry), types.int64(*arguments))

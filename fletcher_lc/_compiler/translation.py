@@ -23,7 +23,7 @@ from numba.core.lowering import Lower
 from numba.core.registry import cpu_target
 from numba.core.types.functions import BaseFunction
 
-from .jit import OPTIONS, jit_all
+from .jit import OPTIONS, kernel_callees, with_globals
 
 _dispatchers: dict[Any, Any] = {}  # for each kernel function
 
@@ -82,7 +82,11 @@ class _Translator(CompilerBase):
 
 
 def _translator(function: Any) -> Any:
-    dispatcher = njit(pipeline_class=_Translator, no_cfunc_wrapper=True, **OPTIONS)(function)
+    if function in _dispatchers:
+        return _dispatchers[function]
+    callees = {name: _translator(callee) for name, callee in kernel_callees(function).items()}
+    decorate = njit(pipeline_class=_Translator, no_cfunc_wrapper=True, **OPTIONS)
+    dispatcher = _dispatchers[function] = decorate(with_globals(function, callees))
     # Numba would compile the function again for each constant that it is called with.
     resolve = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, keywords: resolve(
@@ -139,7 +143,7 @@ def target_machine() -> Any:
 
 def translate(function: Any, arguments: tuple[types.Type, ...], name: str) -> bytes:
     """LLVM bitcode that exports a kernel function to C."""
-    entry = jit_all(function, _translator, _dispatchers)
+    entry = _translator(function)
     with _hurry():
         entry.compile(arguments)
     compiled = entry.overloads[arguments]
