@@ -4,6 +4,9 @@ from ._drivers.batch import BatchResult, solve_batch
 from ._drivers.solve import SolveResult, solve
 from ._drivers.subproblems import Solution, find_feasible, solve_qp
 from ._drivers.workspace import Workspace, workspace
+from ._fits.compiled import FitResult
+from ._fits.least_squares import least_squares
+from ._fits.workspace import fit_workspace
 from ._scipy.gradient_check import GradientCheck, check_gradient
 from ._scipy.minimize import minimize
 from ._scipy.result import Result
@@ -13,6 +16,7 @@ from ._version import __version__
 
 __all__ = [
     "BatchResult",
+    "FitResult",
     "GradientCheck",
     "Result",
     "Solution",
@@ -23,6 +27,8 @@ __all__ = [
     "__version__",
     "check_gradient",
     "find_feasible",
+    "fit_workspace",
+    "least_squares",
     "minimize",
     "solve",
     "solve_batch",

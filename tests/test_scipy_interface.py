@@ -244,3 +244,40 @@ def test_disp_and_history(capsys):
     assert table[:, :3] == pytest.approx(np.array([(r.nit, r.nfev, r.fun) for r in result.history]))
     for before, after in zip(result.history, result.history[1:], strict=False):
         assert (np.abs(after.x - before.x) <= before.box * (1 + 1e-12)).all()
+
+
+def test_as_the_local_method_of_shgo():
+    result = optimize.shgo(
+        lambda x: np.cos(3 * x[0]) + (x[1] - x[0]) ** 2,
+        [(0, 4), (0, 4)],
+        constraints={"type": "ineq", "fun": lambda x: 2 - x.sum()},
+        minimizer_kwargs={"method": fl.minimize},
+    )
+    best = optimize.minimize_scalar(lambda a: np.cos(3 * a) + (2 - 2 * a) ** 2, (0.9, 1.1))
+    assert result.x == pytest.approx([best.x, 2 - best.x], abs=1e-5)
+
+
+@pytest.mark.parametrize("stated", [None, 1e-6])
+def test_noise_is_reported(stated):
+    rng = np.random.default_rng(0)
+    result = fl.minimize(lambda x: f(x) + 1e-6 * rng.normal(), np.zeros(3), noise=stated)
+    assert result.success and f(result.x) < 2e-5 and 2e-7 < result.noise < 5e-6
+    assert f"noise in f is about {result.noise:.1e}" in result.message
+    clean = fl.minimize(f, np.zeros(3))
+    assert clean.noise == 0 and clean.message == "Optimization terminated successfully"
+    with pytest.raises(ValueError, match="noise"):
+        fl.minimize(f, np.zeros(3), noise=-1)
+
+
+def test_a_call_owes_nothing_to_earlier_ones_of_its_shape():
+    def solve():
+        return fl.minimize(rosenbrock, np.zeros(7), jac=True, A_ub=np.ones(7), b_ub=2)
+
+    def nested(x):
+        return np.float32(solve().fun + x @ x)
+
+    first = solve()
+    kept = copy.deepcopy(first)
+    fl.minimize(nested, np.ones(7), A_eq=np.arange(7), b_eq=1, eps=1e-3, noise=1e-3, maxfev=9)
+    for other in (first, solve()):
+        assert all(np.array_equal(other[key], kept[key]) for key in kept)

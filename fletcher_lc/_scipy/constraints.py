@@ -4,6 +4,7 @@ SciPy's classes are recognised by their attributes, so SciPy need not be install
 """
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from math import inf
 from typing import Any, NamedTuple
 
@@ -15,6 +16,8 @@ from .._drivers.arguments import as_floats, as_matrix, as_tuple
 from ..kernel.codes import NO_LIMIT
 from .linearise import LinearFunction
 
+_REMEMBERED = 1000  # the most rows of a block whose names are kept for later calls
+
 
 class Block(NamedTuple):
     """lower <= matrix @ x <= upper, from one of the user's constraints."""
@@ -24,6 +27,16 @@ class Block(NamedTuple):
     lower: Vector
     upper: Vector
     function: LinearFunction | None = None
+
+
+class Region(NamedTuple):
+    """The constraints, in the order of `workspace`'s arguments. The arrays may be the user's."""
+
+    lower: Vector
+    upper: Vector
+    A: Matrix
+    A_lower: Vector
+    A_upper: Vector
 
 
 def _limit(value: Any, missing: float, size: int, name: str, entry: str) -> Vector:
@@ -49,17 +62,43 @@ def _plain(limit: Any) -> Any:
     return limit.item() if isinstance(limit, np.ndarray) and limit.size == 1 else limit
 
 
+def _columns(pairs: Any) -> tuple[Any, Any]:
+    if isinstance(pairs, np.ndarray) and pairs.dtype.kind == "f" and pairs.shape[1:] == (2,):
+        return pairs[:, 0], pairs[:, 1]
+    lower = [-inf if low is None else low for low, _ in pairs]
+    upper = [inf if high is None else high for _, high in pairs]
+    if np.ndarray in {*map(type, lower), *map(type, upper)}:
+        return list(map(_plain, lower)), list(map(_plain, upper))
+    return lower, upper
+
+
 def read_bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
+    """From `minimize`'s forms: a Bounds object, or a pair for each variable."""
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         return _limits(bounds.lb, bounds.ub, n, "bounds", "variable")
     try:
-        rows = np.asarray(bounds) if hasattr(bounds, "__array__") else bounds
-        pairs = [(_plain(low), _plain(high)) for low, high in (() if rows is None else rows)]
+        if hasattr(bounds, "__array__"):
+            pairs: Any = np.asarray(bounds)
+        else:
+            pairs = [] if bounds is None else list(bounds)
+        lower, upper = _columns(pairs) if len(pairs) else (-inf, inf)
     except (TypeError, ValueError):
         raise ValueError(
             "bounds must be a Bounds object or a list of (lower, upper) pairs"
         ) from None
-    lower, upper = zip(*pairs or [(-inf, inf)], strict=True)
+    return _limits(lower, upper, n, "bounds", "variable")
+
+
+def read_limit_pair(bounds: Any, n: int) -> tuple[Vector, Vector]:
+    """From `least_squares`'s forms: a Bounds object, or all lower and then all upper limits."""
+    if bounds is None or hasattr(bounds, "lb"):
+        return read_bounds(bounds, n)
+    try:
+        lower, upper = bounds
+    except (TypeError, ValueError):
+        raise ValueError(
+            "bounds must be a Bounds object or (lower, upper), each a vector or a number"
+        ) from None
     return _limits(lower, upper, n, "bounds", "variable")
 
 
@@ -99,10 +138,12 @@ def _dict_block(name: str, constraint: Mapping[str, Any], start: tuple[Vector, .
     return _function_block(name, lambda x: fun(x, *args), bound_jac, 0.0, upper, start)
 
 
-def read_constraints(constraints: Any, x0: Vector, lower: Vector, upper: Vector) -> list[Block]:
+def _read_constraints(constraints: Any, x0: Vector, lower: Vector, upper: Vector) -> list[Block]:
     if constraints is None:
         return []
-    several = isinstance(constraints, Iterable) and not isinstance(constraints, Mapping | str)
+    several = isinstance(constraints, (list, tuple)) or (
+        isinstance(constraints, Iterable) and not isinstance(constraints, Mapping | str)
+    )
     blocks, start = [], (x0, lower, upper)
     for position, constraint in enumerate(constraints if several else [constraints]):
         name = f"constraints[{position}]"
@@ -120,7 +161,7 @@ def read_constraints(constraints: Any, x0: Vector, lower: Vector, upper: Vector)
     return blocks
 
 
-def read_matrices(A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, n: int) -> list[Block]:
+def _read_matrices(A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, n: int) -> list[Block]:
     blocks = []
     for kind, A, lower, upper in (("ub", A_ub, None, b_ub), ("eq", A_eq, b_eq, b_eq)):
         if (A is None) != (upper is None):
@@ -130,23 +171,44 @@ def read_matrices(A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, n: int) -> list[Bl
     return blocks
 
 
-def stack(blocks: list[Block], n: int) -> tuple[Any, Any, Any]:
-    """A, A_lower and A_upper."""
-    if len(blocks) < 2:
-        return (
-            (blocks[0].matrix, blocks[0].lower, blocks[0].upper) if blocks else (None, None, None)
-        )
-    check_size(n, sum(len(block.matrix) for block in blocks))
+def read_rows(
+    constraints: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, *start: Vector
+) -> list[Block]:
+    """`start` is x0 and its lower and upper bounds, around which functions are measured."""
+    blocks = _read_constraints(constraints, *start)
+    if A_ub is b_ub is A_eq is b_eq is None:
+        return blocks
+    return blocks + _read_matrices(A_ub, b_ub, A_eq, b_eq, len(start[0]))
+
+
+def stack(lower: Vector, upper: Vector, blocks: list[Block]) -> Region:
+    if not blocks:
+        return Region(lower, upper, np.empty((0, len(lower))), lower[:0], lower[:0])
+    if len(blocks) == 1:
+        return Region(lower, upper, *blocks[0][1:4])
     _, matrices, lowers, uppers, _ = zip(*blocks, strict=True)
-    return np.concatenate(matrices), np.concatenate(lowers), np.concatenate(uppers)
+    check_size(len(lower), sum(map(len, lowers)))
+    return Region(lower, upper, *map(np.concatenate, (matrices, lowers, uppers)))
+
+
+def verify(blocks: list[Block], x: Vector, lower: Vector, upper: Vector) -> None:
+    """Check that each function is still linear at the result."""
+    for block in blocks:
+        if block.function is not None:
+            block.function.verify(np.clip(x, lower, upper))
+
+
+@lru_cache(maxsize=32)
+def _numbered(name: str, count: int) -> tuple[str, ...]:
+    return (name,) if count == 1 else tuple(f"{name} row {row}" for row in range(count))
 
 
 def row_names(blocks: list[Block]) -> list[str]:
-    return [
-        f"{block.name} row {row}" if len(block.matrix) > 1 else block.name
-        for block in blocks
-        for row in range(len(block.matrix))
-    ]
+    names: list[str] = []
+    for block in blocks:
+        count = len(block.lower)
+        names += (_numbered if count <= _REMEMBERED else _numbered.__wrapped__)(block.name, count)
+    return names
 
 
 def slsqp_multipliers(blocks: list[Block], multipliers: Vector) -> Vector:
@@ -155,21 +217,21 @@ def slsqp_multipliers(blocks: list[Block], multipliers: Vector) -> Vector:
     A constraint's lower limits come before its upper ones. If it has equalities too, SciPy moves
     its inequalities behind those of all other constraints.
     """
-    equalities: list[Vector] = []
-    inequalities: list[Vector] = []
-    moved: list[Vector] = []
-    first = 0
+    equalities: list[float] = []
+    inequalities: list[float] = []
+    moved: list[float] = []
+    remaining = iter(multipliers.tolist())
     for block in blocks:
-        own = multipliers[first : first + len(block.matrix)]
-        first += len(own)
-        equal = block.lower == block.upper
-        count = np.count_nonzero(equal)
-        if count:
-            equalities.append(own[equal])
-        if count < len(own):
-            below, above = block.lower > -inf, block.upper < inf
-            if count:
-                below, above = below & ~equal, above & ~equal
-            sides = np.maximum(np.concatenate([own[below], -own[above]]), 0.0)
-            (moved if count else inequalities).append(sides)
-    return np.concatenate([multipliers[:0], *equalities, *inequalities, *moved])
+        below, above, before = [], [], len(equalities)
+        for low, high, y in zip(
+            block.lower.tolist(), block.upper.tolist(), remaining, strict=False
+        ):
+            if low == high:
+                equalities.append(y)
+                continue
+            if low > -inf:
+                below.append(0.0 if y <= 0.0 else y)
+            if high < inf:
+                above.append(0.0 if y >= 0.0 else -y)
+        (moved if len(equalities) > before else inequalities).extend(below + above)
+    return np.array(equalities + inequalities + moved)

@@ -1,5 +1,6 @@
 """The driver with SciPy's conventions."""
 
+import warnings
 from collections.abc import Callable
 from math import isfinite
 from typing import Any
@@ -10,14 +11,22 @@ from numpy.typing import ArrayLike
 from .._compiler.buffer import check_size, fields
 from .._compiler.views import Vector
 from .._drivers.arguments import as_floats, as_tuple
-from .._drivers.workspace import Workspace, workspace
-from .._status import MESSAGES
+from .._drivers.pairs import store_gamma
+from .._drivers.workspace import Workspace
 from ..kernel import codes
 from . import constraints as _constraints
 from . import options as _options
+from . import workspaces as _workspaces
+from .large_result import LargeResult, StoredGamma
 from .objective import Objective, run
 from .progress import Progress, print_summary
-from .result import Result, active_constraints
+from .result import Result, add_note, solution
+from .stepped import run_by_complex_step
+
+_SINGULAR = (
+    "hess_inv is NaN: along the active constraints the Hessian is singular, not positive "
+    "definite, or cannot be measured."
+)
 
 
 def read_start(x0: ArrayLike, name: str) -> Vector:
@@ -33,35 +42,22 @@ def read_start(x0: ArrayLike, name: str) -> Vector:
     return x.flatten()
 
 
-def _result(x: Vector, ws: Workspace, blocks: list[_constraints.Block]) -> Result:
-    w = fields(ws)
-    status, fun = w.status, float(w.fun)
-    result = Result(
-        x=x,
-        fun=fun,
-        jac=ws.jac,
-        success=status == codes.SUCCESS,
-        status=status,
-        message=MESSAGES[status],
-        nit=w.nit,
-        nfev=w.nfev,
-        njev=w.njev,
-        optimality=float(w.optimality),
-        bound_multipliers=ws.bound_multipliers,
-        row_multipliers=ws.row_multipliers,
-        active_bounds=ws.active_bounds,
-        active_rows=ws.active_rows,
-        row_values=ws.row_values,
-        row_residuals=ws.row_residuals,
-        row_names=_constraints.row_names(blocks),
-        gamma=ws.gamma if isfinite(fun) and w.can_warm else None,
-    )
-    result.multipliers = _constraints.slsqp_multipliers(blocks, result.row_multipliers)
-    if status == codes.INFEASIBLE:
-        result.conflict = [f"{name} ({side} limit)" for name, side, _ in active_constraints(result)]
-        more = ", ..." if len(result.conflict) > 8 else ""
-        result.message += f" In conflict: {', '.join(result.conflict[:8])}{more}."
-    return result
+def _add_inverse_hessian(
+    result: Result, objective: Objective, region: _constraints.Region, ws: Workspace
+) -> None:
+    from .._fits.inverse_hessian import inverse_hessian  # it imports much of the kernel
+
+    def sample(x: Vector) -> tuple[float, Vector | None]:
+        g = np.full(len(x), 0.0 if objective.in_place else np.nan)
+        result.nfev += objective.calls_each
+        result.njev += objective.has_gradient
+        return objective.evaluate(x, g), g if objective.has_gradient else None
+
+    inverse = inverse_hessian(sample, result.x, region, ws) if result.success else None
+    result.hess_inv = np.full((len(result.x),) * 2, np.nan) if inverse is None else inverse
+    if inverse is None and result.success:
+        add_note(result, _SINGULAR)
+        warnings.warn(_SINGULAR, RuntimeWarning, stacklevel=3)
 
 
 def minimize(
@@ -98,8 +94,9 @@ def minimize(
         The start, feasible or not.
     method
         Ignored, so that a call with ``method="SLSQP"`` needs no other change.
-    jac : True, function or None
-        With None the gradient comes from differences.
+    jac : True, function, "cs" or None
+        With None the gradient comes from differences. With "cs" it comes from the complex step,
+        or from differences if `fun` does not allow that.
     hess, hessp : function, optional
         The exact Hessian, or its product with a vector. It takes the place of Γ.
     bounds : Bounds or (lower, upper) pairs, optional
@@ -111,8 +108,8 @@ def minimize(
         ``callback(x)`` or ``callback(intermediate_result)``, after each step. It may raise
         StopIteration.
     options : dict, optional
-        `maxiter`, `maxfev`, `ftol`, `disp`, `eps`, `history`, `warm_start`, and the settings of
-        `workspace`. Each may also be a keyword.
+        `maxiter`, `maxfev`, `ftol`, `disp`, `eps`, `noise`, `history`, `warm_start`, `hess_inv`,
+        and the settings of `workspace`. Each may also be a keyword.
     A_ub, b_ub, A_eq, b_eq : optional
         ``A_ub @ x <= b_ub`` and ``A_eq @ x == b_eq``.
 
@@ -128,25 +125,46 @@ def minimize(
     limits, level = _options.limits(options, tol), _options.print_level(options)
     objective = Objective(fun, as_tuple(args), jac, hess, hessp)
     x = read_start(x0, "x0")
-    n = len(x)
-    lower, upper = _constraints.read_bounds(bounds, n)
-    blocks = _constraints.read_constraints(constraints, x, lower, upper)
-    blocks += _constraints.read_matrices(A_ub, b_ub, A_eq, b_eq, n)
-    ws = workspace(lower, upper, *_constraints.stack(blocks, n), **_options.method(options, n))
-    if not objective.has_gradient:
-        _options.set_difference_step(fields(ws), options, x)
-    progress = None
+    if options.get("hess_inv") and len(x) > codes.MAX_VARIABLES:
+        raise ValueError(
+            f"hess_inv is a dense matrix, for {codes.MAX_VARIABLES:,} variables at most"
+        )
+    lower, upper = _constraints.read_bounds(bounds, len(x))
+    blocks = _constraints.read_rows(constraints, A_ub, b_ub, A_eq, b_eq, x, lower, upper)
+    region = _constraints.stack(lower, upper, blocks)
+    ws, spare = _workspaces.prepare(region, options, objective.has_hessian)
+    w, progress = fields(ws), None
+    if options:
+        w.noise = _options.noise(options)
+        if not objective.has_gradient:
+            _options.set_difference_step(w, options, x)
     if callback is not None or level > 1 or options.get("history"):
-        progress = Progress(fields(ws), callback, level > 1, bool(options.get("history")))
+        progress = Progress(w, callback, level > 1, bool(options.get("history")))
 
-    run(objective, x, ws, limits, observe=progress)
+    note = ""
+    if objective.asks_complex_step and not objective.has_gradient:
+        objective, note = run_by_complex_step(objective, x, region, ws, limits, progress)
+    else:
+        run(objective, x, ws, limits, False, progress)
 
-    for block in blocks:
-        if block.function is not None:
-            block.function.verify(np.clip(x, lower, upper))
-    result = _result(x, ws, blocks)
+    _constraints.verify(blocks, x, lower, upper)
+    has_gamma = isfinite(w.fun) and w.can_warm
+    if has_gamma and w.memory:
+        result = solution(x, ws, blocks, LargeResult)
+        result["gamma"] = StoredGamma(*store_gamma(ws))
+    else:
+        result = solution(x, ws, blocks)
+        result["gamma"] = ws.gamma if has_gamma else None
+    add_note(result, note)
+    if options.get("hess_inv"):
+        _add_inverse_hessian(result, objective, region, ws)
     if progress and progress.history is not None:
         result.history = progress.history
     if level > 0:
         print_summary(result)
+    _workspaces.keep(spare)
     return result
+
+
+# SciPy's shgo takes its method for a name, and hands it what the method of that name accepts.
+minimize.lower = lambda: "slsqp"  # type: ignore[attr-defined]

@@ -7,11 +7,10 @@ from math import isfinite
 from typing import Any
 
 import numpy as np
-from numba import typeof, types
-from numba.core.errors import NumbaError
+from numba import NumbaError, typeof, types
 from numba.extending import is_jitted
 
-from .._compiler.buffer import call, check_answer, fields
+from .._compiler.buffer import WORKSPACE, call, check_answer, fields
 from .._compiler.copying import put_matrix, put_vector
 from .._compiler.views import Matrix, Vector
 from .._drivers.arguments import as_floats
@@ -39,6 +38,8 @@ def _fills_gradient(fun: Any, arguments: int) -> bool:
 class Objective:
     """`jac` is True (fun returns f and g), a function, or None (differences)."""
 
+    calls_each = 1  # of fun, for an evaluation
+
     def __init__(
         self, fun: Any, args: tuple[Any, ...], jac: Any, hess: Any = None, hessp: Any = None
     ) -> None:
@@ -46,12 +47,11 @@ class Objective:
             raise TypeError(f"fun must be callable, not {type(fun).__name__}")
         if type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", 0) is fun:
             fun, jac = vars(fun)["fun"], True  # as scipy.optimize.minimize hands over jac=True
-        if (
-            isinstance(jac, str)
-            and jac not in _DIFFERENCE_SCHEMES
-            or isinstance(jac, np.ndarray | list)
+        if isinstance(jac, (str, np.ndarray, list)) and not (
+            isinstance(jac, str) and jac in _DIFFERENCE_SCHEMES
         ):
             raise ValueError(f"jac must be True, a function, None or one of {_DIFFERENCE_SCHEMES}")
+        self.asks_complex_step = isinstance(jac, str) and jac == "cs"
         if not callable(jac):
             jac = True if jac and not isinstance(jac, str) else None
         if not (hess is None or callable(hess) or isinstance(hess, str) or hasattr(hess, "update")):
@@ -83,7 +83,11 @@ class Objective:
         """f at x, with the gradient, if any, put in g. The user's function gets a copy of x."""
         if self.in_place:
             return self._value(self.fun(x.copy(), g, *self.args))
-        value, gradient = self.fun(x.copy(), *self.args), None
+        return self.read(self.fun(x.copy(), *self.args), x, g)
+
+    def read(self, value: Any, x: Vector, g: Vector) -> float:
+        """Complete an evaluation from what `fun` returned, in whatever form."""
+        gradient = None
         if self.jac is True:
             try:
                 value, gradient = value[0], value[1]
@@ -106,6 +110,10 @@ class Objective:
         g[:] = gradient
         return float(value)
 
+    def tell_precision(self, ws: Workspace) -> None:
+        if self.precision:
+            fields(ws).precision = max(fields(ws).precision, self.precision)
+
     def hessian(self, x: Vector) -> Matrix:
         axes = np.eye(len(x))
         if self.hess is None:
@@ -121,6 +129,8 @@ class Objective:
 
     def compiled_loop(self) -> Any:
         """The compiled driver for this objective, if all of it is jitted and gives doubles."""
+        if not is_jitted(self.fun):
+            return None
         functions = [f for f in (self.fun, self.jac, self.hess, self.hessp) if callable(f)]
         if not all(map(is_jitted, functions)) or self.hessp is not None:
             return None
@@ -156,12 +166,27 @@ def _compiled_loop(fun: Any, jac: Any, hess: Any, in_place: bool, args: types.Ty
         fg = compile_closure(value_and_gradient if jac is True else value_then_gradient)
     loop = solver_for(fg, in_place or jac is not None, hess and compile_closure(fill_hessian), True)
     try:
-        loop.compile(
-            (types.float64[::1], Workspace._numba_type_, args, *map(typeof, (True, 1.0, 1, 1)))
-        )
+        loop.compile((types.float64[::1], WORKSPACE, args, *map(typeof, (True, 1.0, 1, 1))))
     except NumbaError:  # an unusual form of result: Python's loop reads it, or says what is wrong
         return None
     return None if any("float32" in str(s.return_type) for s in fun.nopython_signatures) else loop
+
+
+def _serve_pairs(objective: Objective, ws: Workspace, point: Vector, gradient: Vector) -> int:
+    """Meet requests for f and g, with the least work for the usual (float, array of doubles)."""
+    fun, args, fresh, resume = objective.fun, objective.args, point.copy, ws._call
+    target, request, EVALUATE, RESUME = gradient.data, codes.EVALUATE, codes.EVALUATE, codes.RESUME
+    while request == EVALUATE:
+        given = fun(fresh(), *args)
+        try:
+            value, target[:] = given  # which checks the type and the shape
+        except (TypeError, ValueError, NotImplementedError):
+            value = None
+        if not isinstance(value, float):
+            value = objective.read(given, point, gradient)
+            objective.tell_precision(ws)
+        request = resume(RESUME, value)
+    return request
 
 
 def run(
@@ -187,12 +212,15 @@ def run(
         objective.evaluate,
         ws._call,
     )
+    in_pairs = objective.jac is True and not objective.in_place
     request, value = call(ws, codes.START, 0.0), 0.0
     while request > codes.DONE:
+        if request == codes.EVALUATE and in_pairs:
+            request = _serve_pairs(objective, ws, point, gradient)
+            continue
         if request == codes.EVALUATE:
             value = evaluate(point, gradient)
-            if objective.precision:
-                w.precision = max(w.precision, objective.precision)
+            objective.tell_precision(ws)
         elif request == codes.EVALUATE_HESSIAN:
             w.square[:] = objective.hessian(point).reshape(-1)
         elif observe and observe():

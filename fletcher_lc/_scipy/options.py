@@ -13,15 +13,18 @@ from .._drivers.arguments import as_floats, number
 from .._drivers.solve import budget
 from ..kernel.state import State
 
-_METHOD = ("scale", "gamma", "update", "radius", "max_radius")
+_METHOD = ("scale", "gamma", "update", "radius", "max_radius", "memory")
 _KNOWN = frozenset(
-    (*_METHOD, "tol", "maxiter", "maxfev", "warm_start", "history")
+    (*_METHOD, "tol", "maxiter", "maxfev", "warm_start", "history", "noise", "hess_inv")
     + ("ftol", "disp", "iprint", "eps", "finite_diff_rel_step", "workers")
 )
+_DEFAULT_LIMITS = budget(None, None, None)
 
 
 def gather(options: Any, keywords: dict[str, Any]) -> dict[str, Any]:
     """Options come in a dict from the user, and as keywords from SciPy."""
+    if options is None and not keywords:
+        return keywords
     if options is not None and not isinstance(options, Mapping):
         raise TypeError("options must be a dict")
     merged = {**(options or {}), **keywords}
@@ -34,6 +37,8 @@ def gather(options: Any, keywords: dict[str, Any]) -> dict[str, Any]:
 
 def limits(options: dict[str, Any], tol: Any) -> tuple[float, int, int]:
     """tol, maxiter and maxfev."""
+    if tol is None and not options:
+        return _DEFAULT_LIMITS
     tol = options.get("tol", tol)
     if options.get("ftol") is not None:
         ftol = number(options["ftol"], "ftol", 0.0)
@@ -43,24 +48,23 @@ def limits(options: dict[str, Any], tol: Any) -> tuple[float, int, int]:
     return budget(tol, options.get("maxiter"), options.get("maxfev"))
 
 
-def method(options: dict[str, Any], n: int) -> dict[str, Any]:
+def method(options: dict[str, Any]) -> dict[str, Any]:
     """The keywords for `workspace`."""
-    keywords = {name: options[name] for name in _METHOD if name in options}
-    earlier = options.get("warm_start")
-    if earlier is not None:
-        gamma = earlier.get("gamma", ()) if isinstance(earlier, Mapping) else ()
-        if np.shape(gamma) != (n, n):
-            raise ValueError(
-                f"warm_start must be a result of minimize that evaluated f, with {n} variables"
-            )
-        keywords["gamma"] = gamma
-    return keywords
+    return {name: options[name] for name in _METHOD if options.get(name) is not None}
 
 
-def _step(options: dict[str, Any], name: str) -> float:
-    if options.get(name) is None:
+def noise(options: dict[str, Any]) -> float:
+    level = number(options.get("noise"), "noise", 0.0)
+    if not 0.0 <= level < inf:
+        raise ValueError("noise must be finite and not negative")
+    return float(level)
+
+
+def least_step(value: Any, name: str) -> float:
+    """The least of the steps given, or zero for None."""
+    if value is None:
         return 0.0
-    steps = as_floats(options[name], name)
+    steps = as_floats(value, name)
     if not (steps.size and (steps > 0).all() and np.isfinite(steps).all()):
         raise ValueError(f"{name} must be positive and finite")
     return float(steps.min())
@@ -68,10 +72,9 @@ def _step(options: dict[str, Any], name: str) -> float:
 
 def set_difference_step(w: State, options: dict[str, Any], x0: Vector) -> None:
     """A step longer than ours also says that f has noise, of about its square."""
-    w.difference_step = _step(options, "eps")
-    relative = _step(options, "finite_diff_rel_step") or w.difference_step / max(
-        1.0, np.abs(x0).max()
-    )
+    w.difference_step = step = least_step(options.get("eps"), "eps")
+    relative = least_step(options.get("finite_diff_rel_step"), "finite_diff_rel_step")
+    relative = relative or step / max(1.0, np.abs(x0).max())
     w.precision = max(w.precision, min(relative, 1e-3) ** 2)
 
 

@@ -24,7 +24,7 @@ class Progress:
         self._takes_result = callback is not None and _takes_result(callback)
         self.history: list[Result] | None = [] if keep_history else None
 
-    def _iterate(self) -> Result:
+    def iterate(self) -> Result:
         w, n = self._w, self._w.n
         return Result(
             x=w.point[:n].copy(),
@@ -47,11 +47,11 @@ class Progress:
                 f"{np.count_nonzero(w.active):6}"
             )
         if self.history is not None:
-            self.history.append(self._iterate())
+            self.history.append(self.iterate())
         if self._callback is not None and w.nit > 0:
             try:
                 if self._takes_result:
-                    self._callback(intermediate_result=self._iterate())
+                    self._callback(intermediate_result=self.iterate())
                 else:
                     self._callback(w.point[: w.n].copy())
             except StopIteration:

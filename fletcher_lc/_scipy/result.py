@@ -1,12 +1,22 @@
-"""The result of `minimize`."""
+"""The result of `minimize` and `least_squares`."""
 
 import sys
+from collections.abc import Iterator
 from functools import cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from .._compiler.buffer import fields
+from .._compiler.views import Vector
+from .._drivers.workspace import Workspace
+from .._status import MESSAGES
+from ..kernel import codes
+from .constraints import Block, row_names, slsqp_multipliers
+
 _LISTED = 20  # active constraints in the printed summary
+_NAMED = 8  # conflicting constraints in the message
 
 
 class Result(dict[str, Any]):
@@ -19,7 +29,7 @@ class Result(dict[str, Any]):
 
     def __new__(cls, *args: Any, **keywords: Any) -> "Result":
         scipy_result = getattr(sys.modules.get("scipy.optimize"), "OptimizeResult", None)
-        return super().__new__(_also(scipy_result) if cls is Result and scipy_result else cls)
+        return super().__new__(_also(cls, scipy_result) if scipy_result else cls)
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -44,6 +54,7 @@ class Result(dict[str, Any]):
             "message",
             "success",
             "status",
+            "cost",
             "fun",
             "x",
             "jac",
@@ -58,15 +69,14 @@ class Result(dict[str, Any]):
                 for key in keys
                 if key in self
             ]
-        active = active_constraints(self) if "row_names" in self else []
+        active = list(islice(active_constraints(self), _LISTED)) if "row_names" in self else []
         if active:
-            width = max(len(name) for name, _, _ in active[:_LISTED])
+            width = max(len(name) for name, _, _ in active)
             lines.append(f"{'active':>10}: {'':{width}}  limit  multiplier")
-            lines += [
-                f"{'':12}{name:{width}}  {side}  {y:.6g}" for name, side, y in active[:_LISTED]
-            ]
-            if len(active) > _LISTED:
-                lines.append(f"{'':12}and {len(active) - _LISTED} more")
+            lines += [f"{'':12}{name:{width}}  {side}  {y:.6g}" for name, side, y in active]
+            count = np.count_nonzero(self.active_rows) + np.count_nonzero(self.active_bounds)
+            if count > _LISTED:
+                lines.append(f"{'':12}and {count - _LISTED} more")
         return "\n".join(lines)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
@@ -74,18 +84,61 @@ class Result(dict[str, Any]):
 
 
 @cache
-def _also(scipy_result: type) -> type[Result]:
-    return type("Result", (Result, scipy_result), {"__module__": "fletcher_lc"})
+def _also(kind: Any, scipy_result: type) -> Any:
+    """Our kinds of result become SciPy's too. A user's subclass stays as it is."""
+    if kind.__module__ != "fletcher_lc" or issubclass(kind, scipy_result):
+        return kind
+    return type("Result", (kind, scipy_result), {"__module__": "fletcher_lc"})
 
 
-def active_constraints(result: Result) -> list[tuple[str, str, float]]:
+def active_constraints(result: Result) -> Iterator[tuple[str, str, float]]:
     """The name, the side and the multiplier of each active row and bound."""
     groups = (
         (result.row_names.__getitem__, result.active_rows, result.row_multipliers),
         ("x[{}]".format, result.active_bounds, result.bound_multipliers),
     )
-    return [
+    return (
         (name(k), "lower" if sides[k] < 0 else "upper", multipliers[k])
         for name, sides, multipliers in groups
         for k in np.flatnonzero(sides)
-    ]
+    )
+
+
+def add_note(result: Result, sentence: str) -> None:
+    if sentence:
+        result["message"] = f"{result['message'].removesuffix('.')}. {sentence}"
+
+
+def solution(x: Vector, ws: Workspace, blocks: list[Block], kind: type[Result] = Result) -> Result:
+    """What the last solve in a workspace found, in arrays of its own."""
+    w, n = fields(ws), len(x)
+    status, noise, multipliers, active = w.status, w.noise_level, w.multipliers, w.active
+    row_multipliers = multipliers[n:].copy()
+    result = kind(
+        x=x,
+        fun=float(w.fun),
+        jac=w.gradient[:n].copy(),
+        success=status == codes.SUCCESS,
+        status=status,
+        message=MESSAGES[status],
+        nit=w.nit,
+        nfev=w.nfev,
+        njev=w.njev,
+        optimality=float(w.optimality),
+        noise=float(noise),
+        bound_multipliers=multipliers[:n].copy(),
+        row_multipliers=row_multipliers,
+        active_bounds=active[:n].copy(),
+        active_rows=active[n:].copy(),
+        row_values=w.row_values.copy(),
+        row_residuals=w.row_residuals.copy(),
+        row_names=row_names(blocks),
+        multipliers=slsqp_multipliers(blocks, row_multipliers),
+    )
+    if status == codes.INFEASIBLE:
+        result.conflict = [f"{name} ({side} limit)" for name, side, _ in active_constraints(result)]
+        more = ", ..." if len(result.conflict) > _NAMED else ""
+        add_note(result, f"In conflict: {', '.join(result.conflict[:_NAMED])}{more}.")
+    if noise > 0.0:
+        add_note(result, f"The noise in f is about {noise:.1e}, which limits the accuracy.")
+    return result

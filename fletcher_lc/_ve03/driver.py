@@ -88,9 +88,8 @@ def _cold_workspace(
     n = len(scale)
     lower, upper = constraints.limits(equalities)
     try:
-        ws = workspace(
-            lower[:n], upper[:n], constraints.rows, lower[n:], upper[n:], scale, as_matrix(gm, "gm")
-        )
+        limits = lower[:n], upper[:n], constraints.rows, lower[n:], upper[n:]
+        ws = workspace(*limits, scale, as_matrix(gm, "gm"), memory=0)
     except ValueError as error:
         raise ValueError(str(error).replace("gamma", "gm")) from None
     places, sides = constraints.locate(guess)
