@@ -3,6 +3,7 @@
 from .._compiler.jit import kernel
 from .._compiler.lanes import (
     LANES,
+    Lanes,
     highest,
     if_above,
     larger,
@@ -122,19 +123,44 @@ def index_of_highest(v: Vector, size: int) -> int:
 
 
 @kernel
+def four_products(matrix: Matrix, k: int, v: Vector, size: int) -> Lanes:
+    """The products of v with rows k to k + 3, over the first `size` columns."""
+    a, b, c, d = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
+    sum_a = sum_b = sum_c = sum_d = splat(0.0)
+    for i in range(0, size, LANES):
+        part = load(v, i)
+        sum_a = sum_a + load(a, i) * part
+        sum_b = sum_b + load(b, i) * part
+        sum_c = sum_c + load(c, i) * part
+        sum_d = sum_d + load(d, i) * part
+    return totals(sum_a, sum_b, sum_c, sum_d)
+
+
+@kernel
 def products(out: Vector, matrix: Matrix, count: int, v: Vector) -> None:
     """outₖ = matrix[k]·v for k < count, and zero up to the end of the last lanes."""
     for k in range(0, count, LANES):
-        a, b, c, d = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
-        sum_a = sum_b = sum_c = sum_d = splat(0.0)
-        for i in range(0, width_of(matrix), LANES):
-            part = load(v, i)
-            sum_a = sum_a + load(a, i) * part
-            sum_b = sum_b + load(b, i) * part
-            sum_c = sum_c + load(c, i) * part
-            sum_d = sum_d + load(d, i) * part
-        sums = totals(sum_a, sum_b, sum_c, sum_d)
+        sums = four_products(matrix, k, v, width_of(matrix))
         store(out, k, if_above(splat(count), positions(k), sums, splat(0.0)))
+
+
+@kernel
+def add_four(
+    out: Vector, factor: float, weights: Vector, matrix: Matrix, k: int, size: int
+) -> None:
+    """out += factor·Σ weightsⱼ·matrix[j] for j from k to k + 3, over the first `size` columns."""
+    a, b, c, d = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
+    of_a, of_b = factor * weights[k], factor * weights[k + 1]
+    of_c, of_d = factor * weights[k + 2], factor * weights[k + 3]
+    for i in range(0, size, LANES):
+        part = (of_a * load(a, i) + of_b * load(b, i)) + (of_c * load(c, i) + of_d * load(d, i))
+        store(out, i, load(out, i) + part)
+
+
+@kernel
+def _are_zero(weights: Vector, k: int) -> bool:
+    """Sparse rows leave most weights at zero, and rows of the factors with them."""
+    return weights[k] == 0.0 and total(magnitude(load(weights, k))) == 0.0
 
 
 @kernel
@@ -144,12 +170,8 @@ def add_combination(
     """out += factor·Σ weightsₖ·matrix[k] over k < count"""
     whole = count & -LANES
     for k in range(0, whole, LANES):
-        a, b, c, d = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
-        of_a, of_b = factor * weights[k], factor * weights[k + 1]
-        of_c, of_d = factor * weights[k + 2], factor * weights[k + 3]
-        for i in range(0, width_of(matrix), LANES):
-            part = (of_a * load(a, i) + of_b * load(b, i)) + (of_c * load(c, i) + of_d * load(d, i))
-            store(out, i, load(out, i) + part)
+        if not _are_zero(weights, k):
+            add_four(out, factor, weights, matrix, k, width_of(matrix))
     for k in range(whole, count):
         add(out, factor * weights[k], matrix[k], width_of(matrix))
 
@@ -159,6 +181,8 @@ def add_outer(matrix: Matrix, count: int, factor: float, weights: Vector, v: Vec
     """matrix[k] += factor·weightsₖ·v for k < count"""
     whole = count & -LANES
     for k in range(0, whole, LANES):
+        if _are_zero(weights, k):
+            continue
         a, b, c, d = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
         of_a, of_b = factor * weights[k], factor * weights[k + 1]
         of_c, of_d = factor * weights[k + 2], factor * weights[k + 3]

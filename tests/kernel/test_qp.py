@@ -7,6 +7,7 @@ from scipy.linalg import null_space
 import fletcher_lc as fl
 from fletcher_lc._compiler.jit import kernel
 from fletcher_lc.kernel.gamma.model import load_gamma
+from fletcher_lc.kernel.qp.directions import promote_all
 from fletcher_lc.kernel.qp.minimise import minimise_model, set_box
 from fletcher_lc.kernel.qp.safeguard import safeguard
 from fletcher_lc.kernel.start import first_point
@@ -165,3 +166,35 @@ def test_solve_qp_failures():
     for H, c in (([[np.nan]], [1]), ([[1]], [np.inf]), (np.eye(2), [1])):
         with pytest.raises(ValueError, match="H "):
             fl.solve_qp(H, c)
+
+
+@kernel
+def factorise(w):
+    first_point(w)
+    load_gamma(w, w.user_gamma)
+    promote_all(w)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_rounding_error_on_the_curved_variables_is_no_curvature(seed):
+    """The rows tie the only curved variables to zero, so H vanishes on the whole face."""
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=(6, 6)) @ np.vstack([np.eye(3, 12), rng.normal(size=(3, 12))])
+    H = np.diag(np.arange(12) < 3).astype(float)
+    ws = fl.workspace(np.full(12, -np.inf), None, A, 0, 0, scale=1, gamma=H)
+    run(factorise, ws)
+    assert (ws._fields.held.n_curved, ws._fields.held.n_flat) == (0, 6)
+
+
+@pytest.mark.parametrize("rank", [0, 5, 14])
+@pytest.mark.parametrize("seed", range(5))
+def test_factors_without_rows(seed, rank):
+    rng = np.random.default_rng(seed)
+    root, fixed = rng.normal(size=(14, rank)), rng.permutation(14) < 3
+    H, reach = root @ root.T, np.where(fixed, 0, 1.0)
+    ws = fl.workspace(-reach, reach, scale=1, gamma=H)
+    run(factorise, ws)
+    held = ws._fields.held
+    C, F = held.curved[: held.n_curved, :14], held.flat[: held.n_flat, :14]
+    assert len(C) == min(rank, 11) and C @ H @ C.T == pytest.approx(np.eye(len(C)), abs=1e-8)
+    assert np.linalg.matrix_rank(np.vstack([C, F, np.eye(14)[fixed]])) == 14 == len(C) + len(F) + 3

@@ -3,12 +3,18 @@
 from math import sqrt
 
 from ..._compiler.jit import kernel
+from ..._compiler.lanes import LANES, load, splat, store, total
+from ..._compiler.views import Vector
 from .. import codes
+from ..gamma.model import load_gamma, reload_gamma
 from ..iteration import resume, start
+from ..qp.directions import times_gamma
 from ..start import find_first_point
 from ..state import State
 from .inputs import all_finite
 from .results import finish_without_value
+
+FIRST_RADIUS = 100.0  # the model is exact, so the box need only keep an unbounded step finite
 
 
 @kernel
@@ -26,20 +32,48 @@ def find_feasible(w: State) -> int:
 
 
 @kernel
-def solve_quadratic(w: State) -> int:
-    """Minimise linearᵀx + ½xᵀ·user_gamma·x. Iterations only widen the box and check the result."""
-    if not (all_finite(w, w.linear, w.n) and all_finite(w, w.user_gamma, w.n_squared)):
+def _evaluate_quadratic(w: State) -> float:
+    """f and g at `point`. The scale holds powers of two, so Γ is the user's H to the last bit."""
+    x, bend, value = w.work, w.other_work, splat(0.0)
+    for i in range(0, w.width, LANES):
+        store(x, i, load(w.point, i) / load(w.region.scale, i))
+    times_gamma(w, bend, x)
+    for i in range(w.n):
+        w.gradient[i] = w.linear[i]
+    for i in range(0, w.width, LANES):
+        linear, curved = load(w.gradient, i), load(bend, i) / load(w.region.scale, i)
+        store(w.gradient, i, linear + curved)
+        value = value + load(w.point, i) * (linear + 0.5 * curved)
+    return total(value)
+
+
+@kernel
+def _minimise_quadratic(w: State, hessian: Vector) -> int:
+    """Minimise linearᵀx + ½xᵀ·hessian·x. Iterations only widen the box and check the result."""
+    if not (all_finite(w, w.linear, w.n) and all_finite(w, hessian, w.n_squared)):
         return codes.BAD_QUADRATIC
-    n, x, hessian = w.n, w.point, w.user_gamma
-    w.quadratic, w.has_gamma, w.first_radius = 1, 1, 100.0
+    warm, first_radius = w.warm, w.first_radius
+    w.quadratic, w.first_radius = 1, FIRST_RADIUS
     answer = start(w)
+    if answer == codes.EVALUATE:
+        if warm:
+            reload_gamma(w, hessian)
+        else:
+            load_gamma(w, hessian)
+    w.warm = 1  # from here on the iteration has a Γ to keep
     while answer == codes.EVALUATE:
-        value = 0.0
-        for i in range(n):
-            bend = 0.0
-            for j in range(n):
-                bend += 0.5 * (hessian[i * n + j] + hessian[j * n + i]) * x[j]
-            w.gradient[i] = w.linear[i] + bend
-            value += x[i] * (w.linear[i] + 0.5 * bend)
-        answer = resume(w, value)
+        answer = resume(w, _evaluate_quadratic(w))
+    w.quadratic, w.warm, w.first_radius = 0, warm, first_radius
     return answer
+
+
+@kernel
+def solve_quadratic(w: State) -> int:
+    """For a workspace made for one QP, with H in `user_gamma`."""
+    return _minimise_quadratic(w, w.user_gamma)
+
+
+@kernel
+def solve_in_workspace(w: State) -> int:
+    """With H in `square`, which leaves the user's `gamma` for later solves."""
+    return _minimise_quadratic(w, w.square)

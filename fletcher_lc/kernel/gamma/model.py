@@ -1,10 +1,11 @@
 """Γ as a whole: a first guess, a given matrix, a change of units, and reading it."""
 
 from ..._compiler.jit import kernel
-from ..._compiler.views import Vector
+from ..._compiler.lanes import LANES, load, magnitude, splat, total
+from ..._compiler.views import Vector, tail
 from .. import codes
 from ..dense import assign, largest, multiply
-from ..qp.directions import set_identity
+from ..qp.directions import promote_axes, set_identity
 from ..qp.working_set import rebuild, split
 from ..state import State
 from .first_matrix import rescale_record
@@ -33,20 +34,52 @@ def guess_gamma(w: State) -> None:
 
 
 @kernel
+def _store_symmetric_part(w: State, matrix: Vector) -> bool:
+    """True if that changes Γ."""
+    n, scale, changed = w.n, w.region.scale, False
+    for i in range(n):
+        row, half = w.gamma.matrix[i], 0.5 * scale[i]
+        for j in range(i + 1):
+            entry = (matrix[i * n + j] + matrix[j * n + i]) * half * scale[j]
+            changed |= entry != row[j]
+            row[j] = w.gamma.matrix[j][i] = entry
+    return changed
+
+
+@kernel
+def _equals_gamma(w: State, matrix: Vector) -> bool:
+    """A quick test, which only a symmetric matrix can pass."""
+    n, scale, whole, apart = w.n, w.region.scale, w.n & -LANES, splat(0.0)
+    for i in range(n):
+        row, given, unit = w.gamma.matrix[i], tail(matrix, i * n), scale[i]
+        for j in range(0, whole, LANES):
+            apart = apart + magnitude(load(given, j) * unit * load(scale, j) - load(row, j))
+        for j in range(whole, n):
+            if given[j] * unit * scale[j] != row[j]:
+                return False
+    return total(apart) == 0.0
+
+
+@kernel
+def _adopt_given(w: State, changed: bool) -> None:
+    w.gamma.guessed, w.gamma.concave, w.gamma.n_pairs = 0, 1, -1
+    if changed and w.held.n_active == 0:
+        promote_axes(w)
+    elif changed and (w.held.n_curved or w.held.pivots):
+        rebuild(w)
+
+
+@kernel
 def load_gamma(w: State, matrix: Vector) -> None:
     """Γ = the symmetric part of a matrix in the user's units."""
-    n = w.n
-    for i in range(n):
-        row = w.gamma.matrix[i]
-        for j in range(n):
-            row[j] = (
-                0.5
-                * (matrix[i * n + j] + matrix[j * n + i])
-                * w.region.scale[i]
-                * w.region.scale[j]
-            )
-    w.gamma.guessed, w.gamma.concave, w.gamma.n_pairs = 0, 1, -1
-    rebuild(w)
+    _store_symmetric_part(w, matrix)
+    _adopt_given(w, True)
+
+
+@kernel
+def reload_gamma(w: State, matrix: Vector) -> None:
+    """`load_gamma`, but the factors stay if Γ does."""
+    _adopt_given(w, not _equals_gamma(w, matrix) and _store_symmetric_part(w, matrix))
 
 
 @kernel
@@ -56,11 +89,6 @@ def rescale_gamma(w: State, ratio: Vector) -> None:
         multiply(w.gamma.matrix[i], w.gamma.matrix[i], ratio, w.width)
         assign(w.gamma.matrix[i], ratio[i], w.gamma.matrix[i], w.width)
     rescale_record(w, ratio)
-
-
-@kernel
-def gamma_diagonal(w: State, i: int) -> float:
-    return w.gamma.matrix[i][i]
 
 
 @kernel

@@ -9,15 +9,18 @@ with no triangular solve and no chain of rotations to hold up the vector unit.
 from math import copysign, sqrt
 
 from ..._compiler.jit import kernel
+from ..._compiler.lanes import LANES, load, splat, store, total
 from ..._compiler.views import Matrix, Vector
 from ..dense import (
     add,
     add_combination,
+    add_four,
     add_outer,
     assign,
     assign_sum,
     dot,
     fill,
+    four_products,
     largest,
     products,
     swap,
@@ -25,6 +28,13 @@ from ..dense import (
 from ..state import State
 
 NO_CURVATURE = 1e-14  # relative to Σ|Γᵢᵢ|dᵢ²
+BLUR = 1e-11  # of a direction's largest entry: the error of the others
+COUPLED = 4.0  # a margin for the terms of Γ between such entries
+UNCANCELLED = 0.01  # a curvature that keeps this share when made conjugate has lost few digits
+CLEAR = 1e-8  # of Γd: a curvature that is surely no rounding error
+TINY = 1e-250  # a smaller curvature would overflow the rows of C
+LONG = 32  # variables, from which it pays to look for zeros in a vector
+PLAIN = 1e-4  # of Γᵢᵢ: the curvature that an axis must keep to be factorised without a check
 SINGULAR = 1e-8  # an update that leaves less than this share of a curvature makes it flat
 
 
@@ -68,13 +78,25 @@ def add_flat(w: State, direction: Vector) -> None:
 
 
 @kernel
+def first_entry(w: State, k: int) -> int:
+    """Where the row of constraint k begins in the lists of sparse entries."""
+    return int(w.limits.sparse_ends[k - w.width - 1]) if k > w.width else 0
+
+
+@kernel
 def along_normal(w: State, out: Vector, basis: Matrix, count: int, k: int) -> None:
     """The product of each row of `basis` with the normal of constraint k."""
-    if k >= w.width:
-        products(out, basis, count, w.limits.rows[k - w.width])
-    else:
+    if k < w.width:
         for j in range(count):
             out[j] = basis[j][k]
+    elif w.limits.is_sparse:
+        fill(out, 0.0, count)
+        for entry in range(first_entry(w, k), w.limits.sparse_ends[k - w.width]):
+            column, value = w.limits.sparse_columns[entry], w.limits.sparse_values[entry]
+            for j in range(count):
+                out[j] += value * basis[j][column]
+    else:
+        products(out, basis, count, w.limits.rows[k - w.width])
 
 
 @kernel
@@ -102,7 +124,32 @@ def restrict(w: State, k: int) -> None:
 
 @kernel
 def times_gamma(w: State, out: Vector, v: Vector) -> None:
-    products(out, w.gamma.matrix, w.n, v)
+    """Where most variables are held, v is sparse, and only its own rows of Γ are read."""
+    matrix, nonzero, count = w.gamma.matrix, w.qp.nonzero, 0
+    if w.width < LONG or 2 * (w.held.n_curved + w.held.n_flat + w.held.n_active) > w.n:
+        products(out, matrix, w.n, v)
+        return
+    for i in range(w.n):
+        nonzero[count] = i
+        count += v[i] != 0.0
+    fill(out, 0.0, w.width)
+    for k in range(0, count - 1, 2):
+        a, b = matrix[nonzero[k]], matrix[nonzero[k + 1]]
+        of_a, of_b = v[nonzero[k]], v[nonzero[k + 1]]
+        for i in range(0, w.width, LANES):
+            store(out, i, load(out, i) + of_a * load(a, i) + of_b * load(b, i))
+    if count % 2:
+        add(out, v[nonzero[count - 1]], matrix[nonzero[count - 1]], w.width)
+
+
+@kernel
+def _curvature_noise(w: State, d: Vector) -> float:
+    """The rounding error in dᵀΓd, and what entries of d that are rounding error contribute."""
+    blur, noise = BLUR * largest(d, w.width), TINY
+    for i in range(w.n):
+        square, stray = d[i] * d[i], min(abs(d[i]), blur)
+        noise += abs(w.gamma.matrix[i][i]) * (NO_CURVATURE * square + COUPLED * stray * stray)
+    return noise
 
 
 @kernel
@@ -119,14 +166,12 @@ def conjugate(w: State, index: int, with_bend: bool) -> float:
     before = dot(d, bent, w.width)
     after = before - dot(w.weights, w.weights, w.held.n_curved)
     add_combination(d, -1.0, w.weights, w.held.curved, w.held.n_curved)
-    if not with_bend and after > 0.01 * before > 1e-8 * largest(bent, w.width) + 1e-250:
-        return after  # little has cancelled, so a second product would add nothing
+    if not with_bend and after > UNCANCELLED * before > CLEAR * largest(bent, w.width) + TINY:
+        return after  # a second product would add nothing
     if w.held.n_curved:
         times_gamma(w, bent, d)
-    curvature, terms = dot(d, bent, w.width), 1e-250
-    for i in range(w.n):
-        terms += abs(w.gamma.matrix[i][i]) * d[i] * d[i]
-    if abs(curvature) <= NO_CURVATURE * terms:
+    curvature = dot(d, bent, w.width)
+    if abs(curvature) <= _curvature_noise(w, d):
         return 0.0
     if curvature < 0.0 and not w.gamma.concave:
         # No step has met negative curvature, so updates on other faces left this behind. Reflect
@@ -155,6 +200,40 @@ def promote_all(w: State) -> None:
         curvature = conjugate(w, index, False)
         if curvature > 0.0:
             promote(w, index, curvature)
+
+
+@kernel
+def promote_axes(w: State) -> None:
+    """Factorise afresh where no row is held, so that the free axes span the face.
+
+    C is then an inverse Cholesky factor, and its triangle costs a sixth of `promote_all`.
+    """
+    curved, count, left, d = w.held.curved, 0, 0, w.work
+    for i in range(w.n):
+        if not w.held.free[i]:
+            continue
+        row, before, squares = w.gamma.matrix[i], w.gamma.matrix[i][i], splat(0.0)
+        if count % LANES == 0:
+            for k in range(count, count + LANES):
+                fill(curved[k], 0.0, w.width)
+        fill(d, 0.0, w.width)
+        for k in range(0, count, LANES):
+            size = min(w.width, k + LANES + i - count)
+            weights = four_products(curved, k, row, size)
+            store(w.weights, k, weights)
+            squares = squares + weights * weights
+            add_four(d, -1.0, w.weights, curved, k, size)
+        after = before - total(squares)
+        if after > PLAIN * before > TINY:
+            factor = 1.0 / sqrt(after)
+            assign(curved[count], factor, d, i)
+            curved[count][i] = factor
+            count += 1
+        else:
+            fill(w.held.flat[left], 0.0, w.width)
+            w.held.flat[left][i] = 1.0
+            left += 1
+    w.held.n_curved, w.held.n_flat, w.held.pivots, w.held.stale = count, left, 0, 0
 
 
 @kernel

@@ -9,13 +9,16 @@ from math import inf
 
 from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES, highest, if_above, larger, load, magnitude, splat, store
-from ..dense import add, assign, index_of_highest, largest
+from ..dense import add, add_combination, assign, index_of_highest, largest
 from ..feasibility.rows import apply_rows
 from ..state import State
 from .working_set import hold
 
 PATIENCE = 4  # pivots in a row without progress before the virtual slacks start
 PARALLEL = 1e-11  # a rate below this share of the direction's size is rounding error
+GIVE = 1e-13  # of the step or the box: constraints met within this block together
+SQUARE = 100.0  # times PARALLEL: the least rate for a pivot that only the virtual slacks choose
+ASTRAY = 1e-5  # a held row's rate above this share shows that the factors are wrong
 
 
 @kernel
@@ -66,7 +69,7 @@ def _first_blocking_virtually(w: State, blocking: int, noise: float, give: float
     rates, length = w.qp.direction, w.qp.virtual_slack[blocking] / abs(w.qp.direction[blocking])
     for k in range(w.total):
         rate = abs(rates[k])
-        if _room(w, k) <= give and rate > 100.0 * noise and w.qp.virtual_slack[k] < length * rate:
+        if _room(w, k) <= give and rate > SQUARE * noise and w.qp.virtual_slack[k] < length * rate:
             blocking, length = k, w.qp.virtual_slack[k] / rate
     for k in range(w.total):
         inward = -abs(rates[k]) if _room(w, k) <= give else abs(rates[k])
@@ -75,15 +78,31 @@ def _first_blocking_virtually(w: State, blocking: int, noise: float, give: float
 
 
 @kernel
-def _keeps_working_set(w: State, noise: float) -> bool:
-    """Compute the rows' rates along the direction. False if it has drifted off the held rows."""
+def _drift(w: State) -> float:
+    """Compute the rows' rates along the direction, and return the largest among those held."""
     apply_rows(w, w.qp.direction)
-    drift = 0.0
+    drift = splat(0.0)
     for k in range(w.width, w.total, LANES):
-        rate, held = load(w.qp.direction, k), magnitude(load(w.held.side, k))
-        drift = max(drift, highest(held * magnitude(rate)))
-        store(w.qp.direction, k, rate - held * rate)
-    return drift <= noise
+        drift = larger(magnitude(load(w.held.side, k) * load(w.qp.direction, k)), drift)
+    return highest(drift)
+
+
+@kernel
+def _keeps_working_set(w: State, extent: float) -> bool:
+    """Give the direction its rows' rates. False if it is beyond repair off the held rows.
+
+    Cancellation among long rows of C magnifies their rounding error, in fresh factors too.
+    """
+    rates, drift = w.qp.direction, _drift(w)
+    if PARALLEL * extent < drift < ASTRAY * extent:
+        for j in range(w.held.n_active):
+            w.weights[j] = rates[w.held.active_rows[j]]
+        add_combination(rates, -1.0, w.weights, w.held.duals, w.held.n_active)
+        drift = _drift(w)
+    for k in range(w.width, w.total, LANES):
+        rate = load(rates, k)
+        store(rates, k, rate - magnitude(load(w.held.side, k)) * rate)
+    return drift <= PARALLEL * extent
 
 
 @kernel
@@ -96,9 +115,9 @@ def move(w: State, reach: float, either_way: bool, enough: float) -> tuple[int, 
     extent = largest(w.qp.direction, w.width)
     noise, give = (
         PARALLEL * extent,
-        1e-13 * max(largest(w.qp.step, w.width), min(1.0, w.region.radius)),
+        GIVE * max(largest(w.qp.step, w.width), min(1.0, w.region.radius)),
     )
-    if not _keeps_working_set(w, noise) and w.held.pivots > 1:
+    if not _keeps_working_set(w, extent) and w.held.pivots > 1:
         w.held.stale = 1
         return -1, 0.0
     blocking, length = _first_blocking(w, reach, noise, give)

@@ -12,6 +12,7 @@ from ..dense import absolute_dot, assign, dot, fill
 from ..state import State
 from .directions import times_gamma
 from .minimise import minimise_model, model_decrease
+from .moves import GIVE
 from .working_set import rebuild
 
 
@@ -61,7 +62,7 @@ def safeguard(w: State) -> None:
             limit = w.qp.step_lower[k] if w.held.side[k] < 0 else w.qp.step_upper[k]
             if (
                 share < 1.0
-                and w.held.side[k] * limit > 1e-13 * w.region.radius
+                and w.held.side[k] * limit > GIVE * w.region.radius
                 and w.limits.lower[k] < w.limits.upper[k]
             ):
                 w.held.side[k] = 0

@@ -10,13 +10,14 @@ from math import sqrt
 from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES, highest, if_above, larger, load, splat
 from ..._compiler.views import Vector
-from ..dense import add_combination, add_outer, assign, dot, fill, multiply, products
+from ..dense import add, add_combination, add_outer, assign, dot, fill, multiply, products
 from ..feasibility.rows import apply_rows, rounding_error
 from ..state import State
-from .directions import add_flat, restrict
+from .directions import add_flat, along_normal, first_entry, restrict
 
 DEPENDENT = 1e-12  # the distance of a unit normal from the working set's span
-LONG_DUAL = 1e4  # cancelling a longer row of P costs the others too many digits
+WELL_APART = 0.1  # its square: beyond this too little cancels for a second pass to matter
+LONG_DUAL = 1e6  # cancelling a longer row of P costs the others too many digits
 
 
 @kernel
@@ -51,20 +52,33 @@ def _span_free_variables(w: State) -> None:
 
 
 @kernel
+def _subtract_rows(w: State, weights: Vector) -> None:
+    """remainder -= Nᵀ·weights"""
+    if not w.limits.is_sparse:
+        add_combination(w.held.remainder, -1.0, weights, w.held.normals, w.held.n_active)
+        return
+    for j in range(w.held.n_active):
+        k, weight = w.held.active_rows[j], weights[j]
+        for entry in range(first_entry(w, k), w.limits.sparse_ends[k - w.width]):
+            w.held.remainder[w.limits.sparse_columns[entry]] -= (
+                weight * w.limits.sparse_values[entry]
+            )
+
+
+@kernel
 def split(w: State, v: Vector) -> None:
     """v = Nᵀ·row_weights + remainder, with the remainder least on the free variables."""
     products(w.held.row_weights, w.held.duals, w.held.n_active, v)
     assign(w.held.remainder, 1.0, v, w.width)
-    add_combination(w.held.remainder, -1.0, w.held.row_weights, w.held.normals, w.held.n_active)
+    _subtract_rows(w, w.held.row_weights)
 
 
 @kernel
 def refine_split(w: State) -> None:
     """Split the remainder again, which recovers the digits that cancellation took."""
     products(w.weights, w.held.duals, w.held.n_active, w.held.remainder)
-    add_combination(w.held.remainder, -1.0, w.weights, w.held.normals, w.held.n_active)
-    for j in range(w.held.n_active):
-        w.held.row_weights[j] += w.weights[j]
+    _subtract_rows(w, w.weights)
+    add(w.held.row_weights, 1.0, w.weights, w.held.n_active)
 
 
 @kernel
@@ -74,15 +88,17 @@ def split_normal(w: State, k: int) -> float:
     Returns |z|², or zero if the constraint depends on the working set.
     """
     z = w.other_work
+    fill(w.held.row_weights, 0.0, w.held.n_active)
+    along_normal(w, w.held.row_weights, w.held.duals, w.held.n_active, k)
     if k < w.width:
-        fill(z, 0.0, w.width)
-        z[k] = 1.0
-        split(w, z)
+        fill(w.held.remainder, 0.0, w.width)
+        w.held.remainder[k] = 1.0
     else:
-        split(w, w.limits.rows[k - w.width])
+        assign(w.held.remainder, 1.0, w.limits.rows[k - w.width], w.width)
+    _subtract_rows(w, w.held.row_weights)
     multiply(z, w.held.remainder, w.held.free, w.width)
     squares = dot(z, z, w.width)
-    if squares > 0.1 and face_dimension(w):
+    if squares > WELL_APART and face_dimension(w):
         return squares
     refine_split(w)
     multiply(z, w.held.remainder, w.held.free, w.width)
