@@ -39,12 +39,12 @@ def compiled_gibbs(x: Vector, g: Vector) -> float:
     return f
 
 
-def main(large: bool = False) -> int:
+def main(everything: bool = False) -> int:
     print(f"fletcher_lc {fl.__version__}", flush=True)
     if not config.DISABLE_JIT:
         began = time.perf_counter()
         build.always_announce = True
-        for binary in [link.ENTRY, link.WIDE, link.NARROW] + [link.LIMITED] * large:
+        for binary in [link.ENTRY, link.WIDE, link.NARROW] + [link.LIMITED, link.FIT] * everything:
             binary.load()
         print(f"The compiled kernel was ready after {time.perf_counter() - began:.2f} s.")
 
@@ -62,5 +62,5 @@ def main(large: bool = False) -> int:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m fletcher_lc", description="Compile the kernel.")
-    parser.add_argument("--large", action="store_true", help="also its form for large problems")
-    sys.exit(main(parser.parse_args().large))
+    parser.add_argument("--all", action="store_true", help="also for large problems and fits")
+    sys.exit(main(parser.parse_args().all))

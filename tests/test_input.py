@@ -82,7 +82,7 @@ def test_wrong_types_are_named_at_compile_time():
     with pytest.raises(TypingError, match="x is overwritten"):
         njit(lambda ws: fl.solve(bowl, np.zeros(2, np.int64), ws))(fl.workspace([0, 0], None))
     with pytest.raises(TypingError, match="A must be a real matrix"):
-        njit(lambda v: fl.workspace(v, v, v))(np.zeros(2))
+        njit(lambda v: fl.workspace(v, v, v.reshape(1, 1, 2)))(np.zeros(2))
 
 
 @pytest.mark.parametrize(

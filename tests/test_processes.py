@@ -4,19 +4,24 @@ import os
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
+import numba
 import pytest
+from renamed_numba import copy_renamed
 
 import fletcher_lc as fl
-from fletcher_lc._compiler import link as _link
+from fletcher_lc._compiler import build, cache, link, symbols
 
-COMPILING = "compiling the kernel"
-PROBE = """
+# Loads the kernel's entry, which is quick to compile, and prints a word if it had to.
+LOAD = """
 from fletcher_lc._compiler import build, link
-build.quick_build = lambda binary: exit(print("compiles"))
+quick_build = build.quick_build
+build.quick_build = lambda binary: print("compiles") or {action}
 link.load()
 """
+COMPILE, PROBE = LOAD.format(action="quick_build(binary)"), LOAD.format(action="exit()")
 SIMULATION = """
 import numpy as np, fletcher_lc as fl
 from numba import njit, prange
@@ -53,11 +58,15 @@ def fg(x, g, a):
 
 @njit
 def simulate(steps):
+    A, H = np.ones((1, 2)), np.eye(2)
     x, ws, total = np.zeros(2), fl.workspace(np.zeros(2), None, np.ones((1, 2)), None, 3.0), 0.0
     for k in range(steps):
         ws.set_limits(A_upper=3.0 + k)
         total += fl.solve(fg, x, ws, (1.0 * k,), k % 2 == 1).fun + ws.row_multipliers[0]
         total += fl.solve(value, x, ws, (k + 0.5,), jac=False).fun
+        ws.set_matrix(A)
+        total += fl.solve(value, x, ws, (k + 0.7,), jac="cs").fun
+        total += fl.solve_quadratic(H, A[0], x, ws, warm=k % 2 == 0).fun
     return total
 
 simulate(0)
@@ -82,41 +91,110 @@ def output(process):
     return text
 
 
-def test_cache_survives_races_read_only_folders_damage_and_edits(tmp_path):
-    package = tmp_path / "fletcher_lc"
+def copy_package(folder):
+    package = folder / "fletcher_lc"
     shutil.copytree(Path(fl.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
-    (
-        package / "kernel" / "__pycache__"
-    ).touch()  # a file in its place: not even root can write there
+    return package
+
+
+def test_cache_survives_races_read_only_folders_damage_and_edits(tmp_path):
+    package = copy_package(tmp_path)
+    own_cache = package / "kernel" / "__pycache__"
+    own_cache.touch()  # a file in its place: not even root can write there
     home = {"XDG_CACHE_HOME": str(tmp_path / "cache")}
 
-    def demo(**more):
-        return start(tmp_path, "-m", "fletcher_lc", **home | more)
+    def compiles(**more):
+        return "compiles" in output(start(tmp_path, "-c", PROBE, **home | more))
 
-    for process in [demo(), demo()]:
-        assert COMPILING in output(process)
-    (stored,) = (tmp_path / "cache" / "fletcher_lc").iterdir()
-    assert COMPILING not in output(demo())
+    racing = [start(tmp_path, "-c", COMPILE, **home) for _ in range(2)]
+    assert "compiles" in "".join(map(output, racing))
+    (stored,) = (tmp_path / "cache" / "fletcher_lc").glob("*.bin")
+    assert not compiles()
 
     # An installation that carries the cache needs no other place.
-    (package / "kernel" / "__pycache__").unlink()
-    (package / "kernel" / "__pycache__").mkdir()
-    shipped = Path(shutil.move(stored, package / "kernel" / "__pycache__"))
-    assert COMPILING not in output(demo(XDG_CACHE_HOME=os.devnull))
+    own_cache.unlink()
+    own_cache.mkdir()
+    shipped = Path(shutil.move(stored, own_cache))
+    assert not compiles(XDG_CACHE_HOME=os.devnull)
 
     intact = shipped.read_bytes()
     shipped.write_bytes(intact[:-100])
-    assert "compiles" in output(start(tmp_path, "-c", PROBE, **home))
+    assert compiles()
     shipped.write_bytes(intact)
-    assert "compiles" in output(start(tmp_path, "-c", PROBE, NUMBA_BOUNDSCHECK="1", **home))
-    with (package / "kernel" / "dense.py").open("a") as deepest_file:
+    for setting in ({"NUMBA_BOUNDSCHECK": "1"}, {"NUMBA_OPT": "0"}, {"NUMBA_DEBUGINFO": "1"}):
+        assert compiles(**setting)
+    with (package / "kernel" / "qp" / "limited" / "gram.py").open("a") as deepest_file:
         deepest_file.write("# an edit\n")
-    assert "compiles" in output(start(tmp_path, "-c", PROBE, **home))
+    assert compiles()
+
+
+@pytest.mark.parametrize("sources", [True, False])
+def test_upgrade_of_a_zipped_or_sourceless_package_changes_the_digest(tmp_path, sources):
+    package, digests = copy_package(tmp_path), []
+    for changed in (None, None, "_version.py", "kernel/qp/moves.py"):
+        if changed:
+            with (package / changed).open("a") as file:
+                file.write("__version__ = '99'\n")
+        with zipfile.PyZipFile(tmp_path / "app.zip", "w") as archive:
+            if sources:
+                for module in package.rglob("*.py"):
+                    archive.write(module, module.relative_to(tmp_path))
+            else:
+                archive.writepy(package)
+        code = "import sys; sys.path.insert(0, 'app.zip'); from fletcher_lc._compiler import cache"
+        location, digest = output(
+            start(tmp_path, "-c", f"{code}; print(cache.__file__, cache.digest())")
+        ).split()
+        assert "app.zip" in location
+        digests.append(digest)
+    assert digests[0] == digests[1] and len(set(digests)) == 3
+
+
+def test_kernel_first_compiled_within_a_fastmath_function_still_sees_nan(tmp_path):
+    code = """if True:
+        import numba, numpy as np, pytest, fletcher_lc as fl
+        with pytest.raises(ValueError, match="must not be NaN"):
+            numba.njit(lambda v: fl.workspace(v, None).n, fastmath=True)(np.full(1, np.nan))
+    """
+    output(start(tmp_path, "-c", code, NUMBA_CACHE_DIR=str(tmp_path)))
+
+
+@pytest.mark.parametrize("place", ["terminal", "notebook", "pipe"])
+def test_compiling_is_announced_to_people_only(place, monkeypatch, capsys):
+    monkeypatch.setattr(cache, "read", lambda name: None)
+    monkeypatch.setattr(build, "quick_build", sys.exit)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: place == "terminal")
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    if place == "notebook":
+        monkeypatch.setitem(sys.modules, "ipykernel", None)
+    for binary in (symbols.ENTRY, symbols.WIDE):
+        with pytest.raises(SystemExit):
+            build.kernel_address(binary)
+    lines = capsys.readouterr().err.splitlines()
+    assert ["compiling" in line for line in lines] == [True] * (place != "pipe")
+
+
+def test_quick_build_that_fails_late_falls_back_with_one_warning_and_is_cached(tmp_path):
+    copy_renamed(tmp_path, ["call_internal_no_propagate"])
+    code = f"""{COMPILE}
+import numba
+from fletcher_lc._compiler import portable
+print("hits", *(function.cache_hits for function in portable._c_functions))
+"""
+    command = ["-W", "always::RuntimeWarning", "-c", code]
+    first, second = (
+        output(start(tmp_path, *command, NUMBA_CACHE_DIR=str(tmp_path))) for _ in range(2)
+    )
+    for text in (first, second):
+        assert text.count(f"quick build with Numba {numba.__version__}") == 1
+    assert "compiles" in first and "compiles" not in second
+    assert set(second.partition("hits")[2].split()) == {"1"}
 
 
 @pytest.mark.parametrize("parallel", [False, True])
 def test_users_cached_simulation_runs_in_a_new_process(tmp_path, parallel):
-    _link.load()
+    link.load()
+    link.NARROW.load()
     (tmp_path / "simulation.py").write_text(SIMULATION.format(parallel=parallel))
     assert output(start(tmp_path, "simulation.py")).split() == ["6.0", "0"]
     assert output(start(tmp_path, "simulation.py")).split() == ["6.0", "1"]

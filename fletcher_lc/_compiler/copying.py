@@ -93,6 +93,21 @@ def _put_vector(typing_context: Any, out: Any, start: Any, size: Any, value: Any
     return types.boolean(out, types.intp, types.intp, value), emit
 
 
+def get_vector(out: Vector, source: Vector) -> None:
+    """Fill the user's vector from the start of one in the workspace."""
+    out[:] = source[: len(out)]
+
+
+def _get_entries(out: Vector, source: Vector) -> None:
+    for i in range(len(out)):
+        out[i] = source[i]
+
+
+@twin(get_vector)
+def _get_vector(typing_context: Any, out: Any, source: Any) -> Any:
+    return types.none(out, source), emit_function(_get_entries)
+
+
 def put_matrix(out: Vector, rows: int, columns: int, value: Any) -> bool:
     """Copy what `as_matrix` gave, if anything, row by row. A wrong shape gives False instead."""
     if value is None or rows == len(value) == 0:

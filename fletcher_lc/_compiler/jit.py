@@ -26,7 +26,7 @@ def kernel(function: Function) -> Function:
     return function
 
 
-def _is_kernel(value: Any) -> bool:
+def is_kernel(value: Any) -> bool:
     return isinstance(value, FunctionType) and "is_kernel" in vars(value)
 
 
@@ -47,7 +47,7 @@ def _callees(function: Any) -> dict[str, Any]:
 
 
 def kernel_callees(function: Any) -> dict[str, Any]:
-    return {name: callee for name, callee in _callees(function).items() if _is_kernel(callee)}
+    return {name: callee for name, callee in _callees(function).items() if is_kernel(callee)}
 
 
 def with_globals(function: Any, changes: Mapping[str, Any]) -> Any:
@@ -66,7 +66,7 @@ def variant(entry: Any, replacements: Mapping[Any, Any]) -> Any:
 
     def rebuild(function: Any, own_key: Any = None) -> Any:
         changes = {}
-        for name, callee in _callees(function).items() if _is_kernel(function) else ():
+        for name, callee in _callees(function).items() if is_kernel(function) else ():
             new = rebuild(callee) if callee is own_key else resolve(callee)
             if new is not callee:
                 changes[name] = new

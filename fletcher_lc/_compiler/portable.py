@@ -12,13 +12,16 @@ from typing import Any
 from llvmlite import binding, ir
 from numba import cfunc, njit, types
 
+from ..kernel.fit.state import Fit
 from ..kernel.state import State
+from .fit_layout import FIT
 from .jit import OPTIONS, kernel_callees, with_globals
 from .layout import STATE
 from .views import primitive
 
 _TYPES = {
     State: STATE,
+    Fit: FIT,
     int: types.int64,
     float: types.float64,
     bool: types.boolean,

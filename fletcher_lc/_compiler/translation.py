@@ -8,23 +8,33 @@ import, on a new release of Numba. `build` then turns to `portable`.
 
 import gc
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from types import SimpleNamespace
 from typing import Any
 
 from llvmlite import binding, ir
 from numba import njit, types
-from numba.core import cgutils, typed_passes, untyped_passes
+from numba.core import base, cgutils, typed_passes, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import PassManager, register_pass
+from numba.core.interpreter import Interpreter
+from numba.core.ir import Arg, Assign, Inst, Var
 from numba.core.lowering import Lower
 from numba.core.registry import cpu_target
 from numba.core.types.functions import BaseFunction
 
-from .jit import OPTIONS, kernel_callees, with_globals
+from .jit import OPTIONS, is_kernel, kernel_callees, with_globals
 
+# LLVM optimises a function again in each caller that it is inlined into. That doubles the time to
+# compile, and buys nothing in these parts, which run seldom or between many calls of f.
+_OFF_THE_FAST_PATH = (
+    *("slopes", "feasibility.interior", "feasibility.repair", "region.units"),
+    *("verdict.doubts", "verdict.probes", "verdict.recovery", "qp.flat_directions"),
+)
+_SHORT = 8  # lines; such a function may be a test that every iteration makes
 _dispatchers: dict[Any, Any] = {}  # for each kernel function
 
 
@@ -48,6 +58,19 @@ class _LeanLower(Lower):
         pass
 
     decref = incref
+
+    def lower_block(self, block: Any) -> None:
+        """Without the text that Numba prepares for each statement, in case of an error."""
+        self.pre_block(block)
+        for statement in block.body:
+            self.loc = statement.loc
+            plain = isinstance(statement, Assign) and not isinstance(statement.value, Arg)
+            if plain and not self.context.enable_debuginfo:
+                name = statement.target.name
+                self.storevar(self.lower_assign(self.typeof(name), statement), name)
+            else:
+                self.lower_inst(statement)
+        self.post_block(block)
 
     def alloca_lltype(self, name: str, kind: Any, datamodel: Any = None) -> Any:
         if self.context.enable_debuginfo:
@@ -95,31 +118,75 @@ def _translator(function: Any) -> Any:
     return dispatcher
 
 
+def _remembering(resolve: Any) -> Any:
+    """Type each operation once, and not at each use."""
+    known = cache(lambda function, context, args: resolve(function, context, args, {}))
+    return lambda function, context, args, keywords: (
+        resolve(function, context, args, keywords)
+        if keywords
+        else known(function, context, tuple(args))
+    )
+
+
+def _variables_in(statement: Any, value: Any) -> list[Any]:
+    """Numba's search for variables, without a call for each leaf."""
+    found = []
+    is_sequence = isinstance(value, list | tuple)
+    for item in value.values() if isinstance(value, dict) else value if is_sequence else [value]:
+        kind = type(item)
+        if kind is Var:
+            found.append(item)
+        elif kind is list or kind is tuple or kind is dict:
+            found += _variables_in(statement, item)
+        elif isinstance(item, Inst):
+            found += item.list_vars()
+    return found
+
+
 @contextmanager
 def _hurry() -> Iterator[None]:
-    """Type each operation once, and not at each use, and collect no garbage meanwhile."""
-    functions: Any = BaseFunction
-    resolve, collecting = functions.get_call_type, gc.isenabled()
-    known: dict[Any, Any] = {}
+    """Spare Numba needless work. Its lock keeps other compilations out meanwhile."""
+    quicker: list[tuple[Any, str, Any]] = [
+        (BaseFunction, "get_call_type", _remembering),
+        (base, "_has_loc", cache),
+        (Inst, "_rec_list_vars", lambda _: _variables_in),
+        (Interpreter, "post_process", _unless_kernel),
+    ]
+    with global_compiler_lock, ExitStack() as undo:
+        for owner, name, improve in quicker:
+            if original := getattr(owner, name, None):
+                undo.callback(setattr, owner, name, original)
+                setattr(owner, name, improve(original))
+        if gc.isenabled():
+            undo.callback(gc.enable)
+            gc.disable()
+        yield
 
-    def remembered(function: Any, context: Any, args: Any, keywords: Any) -> Any:
-        key = (function, tuple(args))
-        if keywords or key not in known:
-            signature = resolve(function, context, args, keywords)
-            if keywords:
-                return signature
-            known[key] = signature
-        return known[key]
 
-    with global_compiler_lock:
-        functions.get_call_type = remembered
-        gc.disable()
-        try:
-            yield
-        finally:
-            functions.get_call_type = resolve
-            if collecting:
-                gc.enable()
+def _unless_kernel(rewrite: Any) -> Any:
+    """Numba's rewrites of bytecode are for `with`, `try` and `*`, which the kernel never uses."""
+    return lambda interpreter, rewrites, code: (
+        code if is_kernel(code.func_id.func) else rewrite(interpreter, rewrites, code)
+    )
+
+
+def _joined(modules: list[Any]) -> Any:
+    """In halves, as each link takes time in proportion to the module that it adds to."""
+    if len(modules) == 1:
+        return modules[0].clone()
+    first = _joined(modules[: len(modules) // 2])
+    first.link_in(_joined(modules[len(modules) // 2 :]))
+    return first
+
+
+def _out_of_line() -> set[str]:
+    return {
+        compiled.fndesc.mangled_name
+        for function, dispatcher in _dispatchers.items()
+        if function.__module__.partition(".kernel.")[2].startswith(_OFF_THE_FAST_PATH)
+        and len({line for *_, line in function.__code__.co_lines()}) > _SHORT
+        for compiled in dispatcher.overloads.values()
+    }
 
 
 def _c_wrapper(compiled: Any, name: str) -> Any:
@@ -156,8 +223,13 @@ def translate(function: Any, arguments: tuple[types.Type, ...], name: str) -> by
             callees_first[library] = None
 
     visit(compiled.library)
-    module = _c_wrapper(compiled, name)
+    own = [library for library in callees_first if isinstance(library, _Translation)]
+    module = _joined([_c_wrapper(compiled, name), *(library._final_module for library in own)])
     for library in reversed(callees_first):
-        own = isinstance(library, _Translation)
-        module.link_in(library._final_module if own else library._get_module_for_linking(), True)
+        if not isinstance(library, _Translation):
+            module.link_in(library._get_module_for_linking(), preserve=True)
+    out_of_line = _out_of_line()
+    for symbol in module.functions:
+        if symbol.name in out_of_line:
+            symbol.add_function_attribute("noinline")
     return bytes(module.as_bitcode())

@@ -31,8 +31,11 @@ _BENT = 1e-3  # the relative change in slope, over a long step, that shows a sin
 _NUDGE = 0.1  # of each variable's size or range: how far from the start the line's far end lies
 _GOLDEN = 0.6180339887498949  # its multiples spread evenly, so no two nudges cancel
 _ALONG = 1e-3  # how far along the line to compare: near the result, but off its singularities
-_SPACINGS = (1e-4, 1e-5, 1e-6)  # truncation falls with the spacing and noise grows; a fault stays
-_AGREE, _STAYS = 1e-6, 0.1
+
+# Truncation error falls with the spacing and noise grows, but a fault stays as it is. The ratios
+# are not whole numbers, so that a quantised f cannot give the same quotient twice.
+_SPACINGS = (1e-4, 1e-5 * _GOLDEN, 1e-6 * _GOLDEN**2)
+_AGREE, _STAYS = 1e-5, 0.1  # shares of the slope, and of the fault
 _ROUNDING = 100 * _EPSILON
 
 

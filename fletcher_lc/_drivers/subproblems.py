@@ -15,6 +15,8 @@ from .arguments import as_matrix, as_vector
 from .solve import DEFAULT_MAXITER, NO_BUDGET
 from .workspace import Workspace, allocate, put_limits
 
+QUADRATIC_TOL = 1e-10  # the model is exact, so more digits cost no more steps
+
 
 class Solution(NamedTuple):
     """What `find_feasible` and `solve_qp` return. The fields mean what they do for `Workspace`."""
@@ -53,7 +55,7 @@ def _run(ws: Workspace, operation: int, x0: Any) -> Solution:
     n = w.n
     if not put_vector(w.point, 0, n, as_vector(x0, "x0", nan)):
         raise ValueError("x0 must have one entry for each variable")
-    w.tol, w.maxiter, w.maxfev = 1e-10, DEFAULT_MAXITER, NO_BUDGET
+    w.tol, w.maxiter, w.maxfev = QUADRATIC_TOL, DEFAULT_MAXITER, NO_BUDGET
     call(ws, operation, 0.0)
     multipliers, active = w.multipliers.copy(), w.active.copy()
     x, success = w.point[:n].copy(), w.status == codes.SUCCESS

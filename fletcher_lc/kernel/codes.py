@@ -24,6 +24,7 @@ DONE = 1
 EVALUATE = 2
 EVALUATE_HESSIAN = 3
 ITERATE = 4
+CONTINUE = 5  # within the kernel: no request yet
 
 # How a solve ends. Where SLSQP has the same outcome, it has the same number.
 SUCCESS = 0
@@ -36,10 +37,6 @@ UNBOUNDED = 11
 NOT_FINITE = 12
 ERROR = 13
 STOPPED = 99
-
-# What the kernel waits for, or does next.
-FIRST_VALUE, TRIAL_VALUE, BETTER_GRADIENT, HESSIAN, PROPOSAL, FINISHED = range(6)
-CONTINUE = 5  # answers within the kernel: no request yet
 
 # Updates of Γ.
 UPDATES = {"hybrid": 0, "sr1": 1, "bfgs": 2, "psb": 3}

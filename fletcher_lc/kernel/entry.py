@@ -16,7 +16,7 @@ from .exchange.inputs import (
     set_defaults,
 )
 from .exchange.results import finish
-from .exchange.subproblems import find_feasible, solve_quadratic
+from .exchange.subproblems import find_feasible, solve_in_workspace, solve_quadratic
 from .gamma.model import export_gamma
 from .iteration import resume, start
 from .state import State
@@ -52,7 +52,7 @@ def _begin(buffer: Vector, operation: int, value: float) -> int:
         recall_limits(w)
         return codes.DONE
     if operation != codes.EXPORT_GAMMA:
-        answer = accept_start(w, operation)
+        answer = accept_start(w)
         if answer != codes.DONE:
             return answer
     return _forward(buffer, operation, value)
@@ -73,6 +73,8 @@ def _forward(buffer: Vector, operation: int, value: float) -> int:
 def advance_dense(buffer: Vector, operation: int, value: float) -> int:
     if operation == codes.SOLVE_QP:
         return solve_quadratic(view(buffer))
+    if operation == codes.SOLVE_QUADRATIC:
+        return solve_in_workspace(view(buffer))
     return advance(buffer, operation, value)
 
 

@@ -81,7 +81,7 @@ def accept_problem(w: State) -> int:
 
 
 @kernel
-def accept_start(w: State, operation: int) -> int:
+def accept_start(w: State) -> int:
     if not all_finite(w, w.point, w.n):
         return codes.BAD_START
     if not 0.0 <= w.tol < inf:
@@ -90,7 +90,7 @@ def accept_start(w: State, operation: int) -> int:
         return codes.BAD_BUDGET
     if not 0.0 <= w.noise < inf:
         return codes.BAD_NOISE
-    if w.memory and (w.exact_hessian or operation == codes.SOLVE_QUADRATIC):
+    if w.memory and w.exact_hessian:
         return codes.NEEDS_DENSE_FORM
     if w.warm and w.ticket == 0:
         return codes.NOTHING_TO_WARM
