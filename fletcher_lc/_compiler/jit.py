@@ -60,21 +60,16 @@ def with_globals(function: Any, changes: Mapping[str, Any]) -> Any:
 def variant(entry: Any, replacements: Mapping[Any, Any]) -> Any:
     """A kernel function in which each call of a key, at any depth, goes to its value instead.
 
-    Functions that reach no key are shared with the original. A replacement may call its own key.
+    Functions that reach no key are shared with the original.
     """
     made: dict[Any, Any] = {}
 
-    def rebuild(function: Any, own_key: Any = None) -> Any:
-        changes = {}
-        for name, callee in _callees(function).items() if is_kernel(function) else ():
-            new = rebuild(callee) if callee is own_key else resolve(callee)
-            if new is not callee:
-                changes[name] = new
-        return with_globals(function, changes) if changes else function
-
     def resolve(function: Any) -> Any:
+        function = replacements.get(function, function)
         if function not in made:
-            made[function] = rebuild(replacements.get(function, function), function)
+            callees = _callees(function) if is_kernel(function) else {}
+            changes = {name: resolve(callee) for name, callee in callees.items()}
+            made[function] = function if changes == callees else with_globals(function, changes)
         return made[function]
 
     return resolve(entry)
