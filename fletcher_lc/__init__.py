@@ -1,6 +1,7 @@
 """Smooth minimisation under bounds and linear constraints, by Fletcher's method, on Numba."""
 
 from ._drivers.batch import BatchResult, solve_batch
+from ._drivers.quadratic import solve_quadratic
 from ._drivers.solve import SolveResult, solve
 from ._drivers.subproblems import Solution, find_feasible, solve_qp
 from ._drivers.workspace import Workspace, workspace
@@ -33,6 +34,7 @@ __all__ = [
     "solve",
     "solve_batch",
     "solve_qp",
+    "solve_quadratic",
     "ve03",
     "workspace",
 ]
