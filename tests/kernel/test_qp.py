@@ -196,5 +196,5 @@ def test_factors_without_rows(seed, rank):
     run(factorise, ws)
     held = ws._fields.held
     C, F = held.curved[: held.n_curved, :14], held.flat[: held.n_flat, :14]
-    assert len(C) == min(rank, 11) and C @ H @ C.T == pytest.approx(np.eye(len(C)), abs=1e-8)
+    assert len(C) == min(rank, 11) and pytest.approx(np.eye(len(C)), abs=1e-8) == C @ H @ C.T
     assert np.linalg.matrix_rank(np.vstack([C, F, np.eye(14)[fixed]])) == 14 == len(C) + len(F) + 3
