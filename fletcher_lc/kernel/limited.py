@@ -7,7 +7,7 @@ from .._compiler.jit import kernel
 from .._compiler.views import Vector
 from . import entry
 from .feasibility import limited as limited_phase1
-from .feasibility import phase1
+from .feasibility import phase1, rows
 from .gamma import model, update
 from .gamma.limited import compact
 from .gamma.limited import update as limited_update
@@ -52,6 +52,7 @@ REPLACEMENTS = {
     minimise.minimise_model: limited_minimise.minimise_model,
     safeguard.safeguard: _needless,
     phase1.project: limited_phase1.project,
+    rows.rounding_error: limited_phase1.rounding_error,
     # The directions of differences
     slopes.span_face: limited_slopes.span_face,
     slopes.face_direction: limited_slopes.face_direction,

@@ -1,15 +1,24 @@
 """Phase 1 in the limited-memory form: one projection, by the method of the QP."""
 
+from math import inf, sqrt
+
 from ..._compiler.jit import kernel
 from ..._compiler.views import Vector
 from .. import codes
-from ..dense import assign, fill, largest
+from ..dense import assign, dot, fill, largest
 from ..qp.limited.projection import export_conflict, project_within
 from ..qp.limited.working_set import correct_rows, rebuild
 from ..state import State
-from .rows import is_accurate
+from .rows import ROUNDING, SMALLEST_X, is_accurate
 
 NEGLIGIBLE = 1e-30  # terms of a row below this share of the largest variable count as zero
+
+
+@kernel
+def rounding_error(w: State, x: Vector) -> float:
+    """The error to expect in any constraint's value at x. A long row's terms can add up to |x|."""
+    size = sqrt(dot(x, x, w.width)) if w.m else inf
+    return ROUNDING * max(SMALLEST_X, size if size < inf else largest(x, w.width))
 
 
 @kernel

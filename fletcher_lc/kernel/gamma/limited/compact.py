@@ -77,16 +77,25 @@ def normalise_pair(w: State, pair: int) -> None:
 
 
 @kernel
-def enter_pair(w: State, pair: int) -> None:
-    """Write a pair's part of M, as the newest. Leaves the diagonal for `set_sigma`."""
-    middle, order, y, t = w.pairs.middle, 2 * w.pairs.count, 2 * pair, 2 * pair + 1
-    multiply(w.face.masked, w.pairs.vectors[t], w.pairs.metric, w.width)
-    products(middle[t], w.pairs.vectors, order, w.face.masked)
+def place_in_middle(w: State, pair: int) -> None:
+    """Make a pair the newest, given the products of its step with W in its row of M.
+
+    Leaves the diagonal for `set_sigma`.
+    """
+    middle, y, t = w.pairs.middle, 2 * pair, 2 * pair + 1
     w.pairs.cosines[pair] = middle[t][y]
-    for j in range(order):
+    for j in range(2 * w.pairs.count):
         middle[j][t] = middle[t][j]
         middle[j][y] = middle[y][j] = 0.0
     w.pairs.newest = pair
+
+
+@kernel
+def enter_pair(w: State, pair: int) -> None:
+    t = 2 * pair + 1
+    multiply(w.face.masked, w.pairs.vectors[t], w.pairs.metric, w.width)
+    products(w.pairs.middle[t], w.pairs.vectors, 2 * w.pairs.count, w.face.masked)
+    place_in_middle(w, pair)
 
 
 @kernel

@@ -4,6 +4,7 @@ A few pairs cannot make up for thousands of variables whose curvatures differ, b
 in an entropy. The misfit (yᵀD⁻¹y)(δᵀDδ)/(yᵀδ)² - 1 is zero where y is a multiple of Dδ, and over
 recent pairs the candidate Dᵢ = √(Σyᵢ²/Σδᵢ²) fits best. Each new pair tests the candidate before it
 adds to it, and the candidate takes over only once it has fitted such pairs far better than D has.
+If I then fits better after all, it returns, and the candidate's handicap doubles.
 """
 
 from math import inf, log
@@ -29,7 +30,7 @@ from ...dense import fill
 from ...state import State
 
 RECALL = 0.95  # the weight of a pair beside the next one
-HANDICAP = 1.0  # in log misfit: successive steps are alike, so even a needless candidate gains some
+HANDICAP = 0.7  # in log misfit: successive steps are alike, so even a needless candidate gains some
 CONVINCING = 1.5  # the sum of its gains beyond that, at which the candidate takes over
 GOOD_FIT = 0.01  # the updates make up for a smaller misfit at once
 LARGEST_CHANGE = 1e4  # of an entry of D at one time, as f may be linear in a variable
@@ -40,7 +41,7 @@ SPREAD = 1e12  # the most that the largest entry of D may exceed the least by
 def forget_candidate(w: State) -> None:
     fill(w.pairs.step_squares, 0.0, w.width)
     fill(w.pairs.change_squares, 0.0, w.width)
-    w.pairs.evidence = 0.0
+    w.pairs.for_candidate, w.pairs.for_identity, w.pairs.handicap = 0.0, 0.0, HANDICAP
 
 
 @kernel
@@ -52,45 +53,65 @@ def rescale_candidate(w: State, ratio: Vector) -> None:
 
 
 @kernel
-def _candidate(steps: Lanes, changes: Lanes, present: Lanes) -> Lanes:
-    """Beside the `present` entries of σD, which a variable keeps until it has moved."""
-    entries = larger(square_root(changes) / square_root(steps), present * (1.0 / LARGEST_CHANGE))
+def _candidate(w: State, i: int) -> Lanes:
+    """Entries from i on, in the units of D. A variable keeps its entry until it has moved."""
+    steps = w.pairs.sigma * load(w.pairs.step_squares, i)
+    changes = (1.0 / w.pairs.sigma) * load(w.pairs.change_squares, i)
+    present = load(w.pairs.stiffness, i)
+    entries = larger(square_root(changes / steps), present * (1.0 / LARGEST_CHANGE))
     return if_above(steps, splat(0.0), smaller(entries, present * LARGEST_CHANGE), present)
 
 
 @kernel
-def weigh_candidate(w: State) -> bool:
-    """Test the candidate on δ and y, and then add them to it. True if it should take over."""
-    zero, weight, sigma = splat(0.0), 1.0 / w.curvature, w.pairs.sigma
-    step_old = change_old = step_new = change_new = zero
-    for i in range(0, w.width, LANES):
-        steps, changes = load(w.pairs.step_squares, i), load(w.pairs.change_squares, i)
-        step, y, old = load(w.qp.step, i), load(w.change, i), sigma * load(w.pairs.stiffness, i)
-        moved, new = magnitude(step), _candidate(steps, changes, old)
-        step, y = weight * step * step, if_above(moved, zero, weight * y * y, zero)
-        step_old, change_old = step_old + step * old, change_old + y * load(w.pairs.metric, i)
-        step_new, change_new = step_new + step * new, change_new + y / new
-        store(w.pairs.step_squares, i, if_above(moved, zero, RECALL * steps + step, steps))
-        store(w.pairs.change_squares, i, if_above(moved, zero, RECALL * changes + y, changes))
-    misfit = total(step_old) * (total(change_old) / sigma) - 1.0
-    gain = (misfit + GOOD_FIT) / (total(step_new) * total(change_new) - 1.0 + GOOD_FIT)
-    if 0.0 < gain < inf:
-        w.pairs.evidence = max(0.0, w.pairs.evidence + log(gain) - HANDICAP)
-    return w.pairs.evidence > CONVINCING
+def _log_misfit(steps: Lanes, changes: Lanes) -> float:
+    return log(total(steps) * total(changes) - 1.0 + GOOD_FIT)
 
 
 @kernel
-def take_candidate(w: State, out: Vector) -> None:
-    """Put the candidate in `out`, with its least entry at 1."""
+def weigh_diagonals(w: State) -> bool:
+    """Test all three on δ and y, then add those to the candidate. True if D should give way."""
+    zero, weight = splat(0.0), 1.0 / w.curvature
+    step_plain = change_plain = step_old = change_old = step_new = change_new = zero
+    for i in range(0, w.width, LANES):
+        steps, changes = load(w.pairs.step_squares, i), load(w.pairs.change_squares, i)
+        step, y, new = load(w.qp.step, i), load(w.change, i), _candidate(w, i)
+        moved = magnitude(step)
+        step, y = weight * step * step, if_above(moved, zero, weight * y * y, zero)
+        step_plain, change_plain = step_plain + step, change_plain + y
+        step_old = step_old + step * load(w.pairs.stiffness, i)
+        change_old = change_old + y * load(w.pairs.metric, i)
+        step_new, change_new = step_new + step * new, change_new + y / new
+        store(w.pairs.step_squares, i, if_above(moved, zero, RECALL * steps + step, steps))
+        store(w.pairs.change_squares, i, if_above(moved, zero, RECALL * changes + y, changes))
+    misfit = _log_misfit(step_old, change_old)
+    gain = misfit - _log_misfit(step_new, change_new) - w.pairs.handicap
+    loss = misfit - _log_misfit(step_plain, change_plain)
+    if abs(gain + loss) < inf:
+        w.pairs.for_candidate = max(0.0, w.pairs.for_candidate + gain)
+        w.pairs.for_identity = max(0.0, w.pairs.for_identity + loss)
+    return max(w.pairs.for_candidate, w.pairs.for_identity) > CONVINCING
+
+
+@kernel
+def choose_diagonal(w: State, out: Vector) -> None:
+    """Put in `out` the diagonal that has won, with its least entry at 1."""
+    if w.pairs.for_identity > CONVINCING:
+        fill(out, 1.0, w.width)
+        w.pairs.handicap *= 2.0
+    else:
+        _take_candidate(w, out)
+    w.pairs.for_candidate = w.pairs.for_identity = 0.0
+
+
+@kernel
+def _take_candidate(w: State, out: Vector) -> None:
     zero, one, n = splat(0.0), splat(1.0), splat(w.n)
     least, most = splat(inf), zero
     for i in range(0, w.width, LANES):
-        steps, changes = load(w.pairs.step_squares, i), load(w.pairs.change_squares, i)
-        entries = _candidate(steps, changes, w.pairs.sigma * load(w.pairs.stiffness, i))
+        entries = _candidate(w, i)
         least = if_above(n, positions(i), smaller(entries, least), least)
         store(out, i, if_above(n, positions(i), entries, zero))
         most = larger(load(out, i), most)
     unit = max(-highest(zero - least), highest(most) / SPREAD)
     for i in range(0, w.width, LANES):
         store(out, i, larger(load(out, i) / unit, one))
-    w.pairs.evidence = 0.0

@@ -23,4 +23,6 @@ class Pairs:
     n_seeds: int
     step_squares: Annotated[Vector, "limited_total"]  # Σδᵢ², over recent steps of equal weight
     change_squares: Annotated[Vector, "limited_total"]  # Σyᵢ², likewise
-    evidence: float  # that their ratio would be a better diagonal
+    for_candidate: float  # the evidence that the root of their ratio would be a better D
+    for_identity: float  # and that I would
+    handicap: float

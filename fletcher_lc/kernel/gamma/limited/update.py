@@ -1,6 +1,6 @@
 """The first guess for a limited-memory Γ, its update, and a change of its units."""
 
-from math import inf
+from math import inf, sqrt
 
 from ...._compiler.jit import kernel
 from ...._compiler.lanes import LANES, highest, if_above, larger, load, magnitude, splat, store
@@ -9,11 +9,13 @@ from ...dense import assign, fill, largest, multiply
 from ...qp.limited.gram import measure_pair, outdate_gram, square_on_face
 from ...qp.limited.working_set import settle, split
 from ...state import State
-from .compact import enter_pair, forget_pairs, normalise_pair, set_sigma
-from .diagonal import forget_candidate, rescale_candidate, take_candidate, weigh_candidate
+from .compact import enter_pair, forget_pairs, normalise_pair, place_in_middle, set_sigma
+from .diagonal import choose_diagonal, forget_candidate, rescale_candidate, weigh_diagonals
 
 LEAST_COSINE = 1e-8  # between δ and y; below it the curvature is rounding error, or negative
 SOFTENING = 0.25  # what remains of Γ after a step that found no curvature
+SETTLED_AFTER = 2  # pairs; until then each σ replaces the last outright
+SWING = 10.0  # a larger change in σ is a real change in the curvature
 
 
 @kernel
@@ -161,12 +163,16 @@ def learn_curvature(w: State, accepted: bool, noise: float) -> None:
     assign(w.pairs.vectors[2 * pair], 1.0, y, w.width)
     multiply(w.pairs.vectors[2 * pair + 1], step, w.pairs.stiffness, w.width)
     w.pairs.gains[pair] = 1.0
-    if weigh_candidate(w):
-        w.pairs.newest = pair
-        take_candidate(w, w.face.direction)
+    last = w.pairs.sigma if w.pairs.count > SETTLED_AFTER else 0.0
+    if weigh_diagonals(w):
+        w.pairs.newest, last = pair, 0.0
+        choose_diagonal(w, w.face.direction)
         _change_diagonal(w, w.face.direction)
     else:
         normalise_pair(w, pair)
-        enter_pair(w, pair)
         measure_pair(w, pair)
-    _refactorise(w, _sigma_of_newest(w))
+        place_in_middle(w, pair)
+    sigma = _sigma_of_newest(w)
+    if last > 0.0:  # successive values swing high and low, and their mean serves better
+        sigma *= sqrt(min(max(last / sigma, 1.0 / SWING), SWING))
+    _refactorise(w, sigma)

@@ -92,13 +92,19 @@ def find_root(w: State, slope: float, noise: float, reach: float) -> tuple[float
 
 
 @kernel
-def advance(w: State, s: float) -> None:
-    """Move the unclipped point, and hold or free the variables that it takes past a breakpoint."""
+def advance(w: State, s: float, lower: Vector, upper: Vector) -> None:
+    """Move the unclipped point, and hold or free the variables that it takes past a breakpoint.
+
+    One that comes free starts from its bound, which spares it the rounding error of a long way.
+    """
     zero, one, here = splat(0.0), splat(1.0), splat(s)
     for i in range(0, w.width, LANES):
         enter, leave = load(w.face.enter, i), load(w.face.leave, i)
         rate = load(w.face.pull, i) * load(w.pairs.metric, i)
-        store(w.face.unclipped, i, load(w.face.unclipped, i) + s * rate)
+        v, low, high = load(w.face.unclipped, i), load(lower, i), load(upper, i)
+        freed = larger(low, smaller(high, v)) + (here - enter) * rate
+        freed = if_above(here, leave, freed, larger(low, smaller(high, freed)))
+        store(w.face.unclipped, i, if_above(enter, here, v + s * rate, freed))
         side = if_above(here, leave, if_above(rate, zero, one, zero - one), zero)
         store(w.held.side, i, if_above(enter, here, load(w.held.side, i), side))
         store(w.held.free, i, if_above(enter, here, load(w.held.free, i), one - magnitude(side)))

@@ -8,7 +8,17 @@ with G their block of it, the lower triangular T has TGTᵀ = I: the rows of TN 
 from math import sqrt
 
 from ...._compiler.jit import kernel
-from ...._compiler.lanes import LANES, highest, if_above, load, magnitude, splat, store, total
+from ...._compiler.lanes import (
+    LANES,
+    Lanes,
+    highest,
+    if_above,
+    load,
+    magnitude,
+    splat,
+    store,
+    total,
+)
 from ...._compiler.views import Vector, tail
 from ...dense import add, assign, dot, fill, largest_product, multiply, products
 from ...gamma.limited.compact import weighted_dot
@@ -27,11 +37,15 @@ def outdate_gram(w: State) -> None:
 
 
 @kernel
+def _stacked(w: State, a: int) -> Vector:
+    return w.pairs.vectors[a] if a < w.rank else w.limits.rows[a - w.rank]
+
+
+@kernel
 def _measure(w: State, a: int, end: int) -> None:
     """Compute the products of vector a with those before `end`."""
     gram, column, rank = w.face.gram, w.face.column, w.rank
-    v = w.pairs.vectors[a] if a < rank else w.limits.rows[a - rank]
-    multiply(w.face.masked, v, w.face.counted, w.width)
+    multiply(w.face.masked, _stacked(w, a), w.face.counted, w.width)
     fill(column, 0.0, w.gram_order)
     products(column, w.pairs.vectors, min(end, 2 * w.pairs.count), w.face.masked)
     products(tail(column, rank), w.limits.rows, end - rank, w.face.masked)
@@ -42,10 +56,35 @@ def _measure(w: State, a: int, end: int) -> None:
 
 
 @kernel
+def _enter(w: State, a: int, b: int, sums: Lanes) -> None:
+    w.face.gram[max(a, b)][min(a, b)] = total(sums)
+
+
+@kernel
 def measure_pair(w: State, pair: int) -> None:
-    if not w.face.outdated:
-        for a in range(2 * pair, 2 * pair + 2):
-            _measure(w, a, w.rank + w.m)
+    """Multiply a new pair by the stack, for `gram`, and its step by W, for M: in one pass."""
+    y, t = 2 * pair, 2 * pair + 1
+    change, step = w.pairs.vectors[y], w.pairs.vectors[t]
+    for a in range(0, w.rank + w.m, 2):
+        if not _is_in_use(w, a):
+            continue
+        u, v = _stacked(w, a), _stacked(w, a + 1)
+        y_u = y_v = t_u = t_v = whole_u = whole_v = splat(0.0)
+        for i in range(0, w.width, LANES):
+            counted, of_u, of_v = load(w.face.counted, i), load(u, i), load(v, i)
+            of_y, of_t = load(change, i) * counted, load(step, i) * counted
+            y_u, y_v = y_u + of_y * of_u, y_v + of_y * of_v
+            t_u, t_v = t_u + of_t * of_u, t_v + of_t * of_v
+            if a < w.rank:
+                whole = load(step, i) * load(w.pairs.metric, i)
+                whole_u, whole_v = whole_u + whole * of_u, whole_v + whole * of_v
+        _enter(w, y, a, y_u)
+        _enter(w, t, a, t_u)
+        _enter(w, y, a + 1, y_v)
+        _enter(w, t, a + 1, t_v)
+        if a < w.rank:
+            w.pairs.middle[t][a], w.pairs.middle[t][a + 1] = total(whole_u), total(whole_v)
+    w.face.peaks[y], w.face.peaks[t] = w.face.gram[y][y], w.face.gram[t][t]
 
 
 @kernel

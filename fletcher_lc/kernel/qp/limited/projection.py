@@ -18,6 +18,7 @@ from ...._compiler.views import Vector
 from ... import codes
 from ...dense import absolute_dot, assign, dot, fill, largest
 from ...feasibility.rows import apply_rows
+from ...gamma.limited.compact import weighted_dot
 from ...state import State
 from .breakpoints import advance, find_breakpoints, find_root, survey
 from .gram import add_held_rows, factorise, solve_rows
@@ -120,14 +121,23 @@ def _first_to_vanish(w: State, lower: Vector, upper: Vector, reach: float) -> tu
 
 
 @kernel
-def _take_step(w: State, s: float, vanishing: int) -> None:
-    advance(w, s)
+def _take_step(w: State, s: float, vanishing: int, lower: Vector, upper: Vector) -> None:
+    advance(w, s, lower, upper)
     for place in range(w.held.n_active):
         w.face.multipliers[w.held.active_rows[place] - w.width] += s * w.face.ascent[place]
     if vanishing >= 0:
         release_row(w, vanishing)
     if s > 0.0:
         fill(w.face.implied, 0.0, w.limited_rows)
+
+
+@kernel
+def _slope_along(w: State, count: int) -> tuple[float, float]:
+    """The slope along `ascent`, and the part of it that the rows' tolerances could explain."""
+    p, tolerance = w.face.ascent, 0.0
+    for place in range(count):
+        tolerance += abs(p[place]) * w.face.tolerances[w.held.active_rows[place] - w.width]
+    return dot(p, w.face.residuals, count), tolerance
 
 
 @kernel
@@ -142,27 +152,26 @@ def _newton_step(w: State, lower: Vector, upper: Vector) -> bool:
     fill(w.face.pull, 0.0, w.width)
     add_held_rows(w, w.face.pull, 1.0, p, w.held.n_active)
     find_breakpoints(w, lower, upper)
-    s = find_root(w, dot(p, w.face.residuals, w.held.n_active), 0.0, reach)[0]
-    _take_step(w, s, vanishing if s == reach else -1)
+    slope, tolerance = _slope_along(w, w.held.n_active)
+    s = find_root(w, slope, min(tolerance, 0.5 * slope), reach)[0]
+    _take_step(w, s, vanishing if s == reach else -1, lower, upper)
     return s < reach or vanishing < 0
 
 
 @kernel
 def _take_dependence(w: State, place: int) -> tuple[float, float]:
     """Clear the dependence of noise. Returns the slope along it, and the tolerance of that."""
-    p, zero, slope, tolerance = w.face.ascent, splat(0.0), 0.0, 0.0
+    p, zero = w.face.ascent, splat(0.0)
     fill(p, 0.0, w.limited_rows)
     assign(p, 1.0, w.face.basis[place], place + 1)
     noise = NOISE * largest(p, place + 1)
-    for earlier in range(place + 1):
-        if abs(p[earlier]) <= noise and earlier < place:
+    for earlier in range(place):
+        if abs(p[earlier]) <= noise:
             p[earlier] = 0.0
-        slope += p[earlier] * w.face.residuals[earlier]
-        tolerance += abs(p[earlier]) * w.face.tolerances[w.held.active_rows[earlier] - w.width]
     for i in range(0, w.width, LANES):
         d = load(w.face.pull, i) * magnitude(load(w.held.side, i))
         store(w.face.pull, i, if_above(magnitude(d), splat(noise), d, zero))
-    return slope, tolerance
+    return _slope_along(w, place + 1)
 
 
 @kernel
@@ -185,7 +194,7 @@ def _shed_dependence(w: State, place: int, lower: Vector, upper: Vector) -> None
     find_breakpoints(w, lower, upper)
     _, falling, _, first = survey(w, 0.0)
     s = 0.0 if falling > 0.0 else min(first, reach)
-    _take_step(w, s, -1 if s < reach else vanishing if vanishing >= 0 else place)
+    _take_step(w, s, -1 if s < reach else vanishing if vanishing >= 0 else place, lower, upper)
 
 
 @kernel
@@ -198,8 +207,9 @@ def _follow_dependence(
     vanishing, reach = _first_to_vanish(w, lower, upper, inf)
     find_breakpoints(w, lower, upper)
     s, lasting = find_root(w, abs(slope), tolerance, reach)
-    _take_step(w, s, vanishing if s == reach else -1)
-    return lasting
+    _take_step(w, s, vanishing if s == reach else -1, lower, upper)
+    blur = NOISE * s * weighted_dot(w.face.pull, w.face.pull, w.pairs.metric, w.width)
+    return lasting if lasting > blur else 0.0  # far breakpoints are inexact: measure it again
 
 
 @kernel

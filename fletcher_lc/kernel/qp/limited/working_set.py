@@ -13,6 +13,7 @@ from ..working_set import slack
 from .gram import add_held_rows, factorise, held_products, outdate_gram, solve_rows
 
 INVOLVED = 1e-10  # a smaller share of a dependence is rounding error
+SLIGHT = 1e3  # times the rounding error: a gap of which one correction leaves only that error
 
 
 @kernel
@@ -185,3 +186,5 @@ def correct_rows(w: State, x: Vector) -> None:
             return
         add_shortest_move(w, x, gaps)
         apply_rows(w, x)
+        if worst <= SLIGHT * near:
+            return
