@@ -41,4 +41,4 @@ def seed_gamma(ws: Workspace, diagonal: Vector, steps: Matrix, changes: Matrix) 
     pairs.stiffness[:n] = diagonal
     pairs.vectors[0 : 2 * count : 2, :n] = changes[len(steps) - count :]
     pairs.vectors[1 : 2 * count : 2, :n] = steps[len(steps) - count :]
-    pairs.seeded, pairs.n_seeds = 1, count
+    pairs.offered, pairs.n_seeds = 1, count

@@ -13,12 +13,10 @@ from ...._compiler.jit import kernel
 from ...._compiler.lanes import (
     LANES,
     Lanes,
-    highest,
     if_above,
     larger,
     load,
     magnitude,
-    positions,
     smaller,
     splat,
     square_root,
@@ -50,6 +48,7 @@ def rescale_candidate(w: State, ratio: Vector) -> None:
         square = load(ratio, i) * load(ratio, i)
         store(w.pairs.step_squares, i, load(w.pairs.step_squares, i) / square)
         store(w.pairs.change_squares, i, load(w.pairs.change_squares, i) * square)
+    w.pairs.handicap = 0.5 * HANDICAP  # I in the new units may well win, through no one's mistake
 
 
 @kernel
@@ -93,25 +92,25 @@ def weigh_diagonals(w: State) -> bool:
 
 
 @kernel
+def normalise_diagonal(w: State, entries: Vector) -> float:
+    """Divide by the least entry, within the allowed spread. Returns the divisor."""
+    least, most = inf, 0.0
+    for i in range(w.n):
+        least, most = min(least, entries[i]), max(most, entries[i])
+    unit = max(least, most / SPREAD)
+    for i in range(w.width):
+        entries[i] = max(entries[i] / unit, 1.0) if i < w.n else 1.0
+    return unit
+
+
+@kernel
 def choose_diagonal(w: State, out: Vector) -> None:
     """Put in `out` the diagonal that has won, with its least entry at 1."""
     if w.pairs.for_identity > CONVINCING:
         fill(out, 1.0, w.width)
         w.pairs.handicap *= 2.0
     else:
-        _take_candidate(w, out)
+        for i in range(0, w.width, LANES):
+            store(out, i, _candidate(w, i))
+        normalise_diagonal(w, out)
     w.pairs.for_candidate = w.pairs.for_identity = 0.0
-
-
-@kernel
-def _take_candidate(w: State, out: Vector) -> None:
-    zero, one, n = splat(0.0), splat(1.0), splat(w.n)
-    least, most = splat(inf), zero
-    for i in range(0, w.width, LANES):
-        entries = _candidate(w, i)
-        least = if_above(n, positions(i), smaller(entries, least), least)
-        store(out, i, if_above(n, positions(i), entries, zero))
-        most = larger(load(out, i), most)
-    unit = max(-highest(zero - least), highest(most) / SPREAD)
-    for i in range(0, w.width, LANES):
-        store(out, i, larger(load(out, i) / unit, one))

@@ -19,7 +19,8 @@ class Pairs:
     middle: Annotated[Matrix, "rank", "rank"]  # M
     factors: Annotated[Matrix, "rank", "rank"]  # of M
     mix: Annotated[Vector, "rank"]  # the weights of a combination of W's rows
-    seeded: int  # a driver has put a diagonal and pairs in `stiffness` and `vectors`
+    offered: int  # a driver has put a first Γ in `stiffness` and `vectors`, in the user's units
+    seeded: int  # this solve is to begin with that
     n_seeds: int
     step_squares: Annotated[Vector, "limited_total"]  # Σδᵢ², over recent steps of equal weight
     change_squares: Annotated[Vector, "limited_total"]  # Σyᵢ², likewise

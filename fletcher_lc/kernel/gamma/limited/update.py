@@ -1,6 +1,6 @@
 """The first guess for a limited-memory Γ, its update, and a change of its units."""
 
-from math import inf, sqrt
+from math import sqrt
 
 from ...._compiler.jit import kernel
 from ...._compiler.lanes import LANES, highest, if_above, larger, load, magnitude, splat, store
@@ -10,7 +10,13 @@ from ...qp.limited.gram import measure_pair, outdate_gram, square_on_face
 from ...qp.limited.working_set import settle, split
 from ...state import State
 from .compact import enter_pair, forget_pairs, normalise_pair, place_in_middle, set_sigma
-from .diagonal import choose_diagonal, forget_candidate, rescale_candidate, weigh_diagonals
+from .diagonal import (
+    choose_diagonal,
+    forget_candidate,
+    normalise_diagonal,
+    rescale_candidate,
+    weigh_diagonals,
+)
 
 LEAST_COSINE = 1e-8  # between δ and y; below it the curvature is rounding error, or negative
 SOFTENING = 0.25  # what remains of Γ after a step that found no curvature
@@ -22,6 +28,7 @@ SWING = 10.0  # a larger change in σ is a real change in the curvature
 def reset_gamma(w: State) -> None:
     """Before a cold solve's phase 1, which measures distances in the metric."""
     if not w.warm:
+        w.pairs.seeded, w.pairs.offered = w.pairs.offered, 0  # for this solve, however it ends
         forget_pairs(w)
         fill(w.pairs.metric, 1.0, w.width)
         outdate_gram(w)
@@ -69,12 +76,11 @@ def _replay(w: State) -> None:
 @kernel
 def _adopt_seed(w: State) -> None:
     """Bring to our units the diagonal, the steps and the changes that a driver has put in."""
-    stiffness, scale, least = w.pairs.stiffness, w.region.scale, inf
+    stiffness, scale = w.pairs.stiffness, w.region.scale
     for i in range(w.n):
         stiffness[i] *= scale[i] * scale[i]
-        least = min(least, stiffness[i])
+    sigma = normalise_diagonal(w, stiffness)
     for i in range(w.width):
-        stiffness[i] = stiffness[i] / least if i < w.n else 1.0
         w.pairs.metric[i] = 1.0 / stiffness[i]
     w.pairs.count, w.pairs.newest, w.pairs.seeded = w.pairs.n_seeds, w.pairs.n_seeds - 1, 0
     for pair in range(w.pairs.count):
@@ -84,7 +90,7 @@ def _adopt_seed(w: State) -> None:
             t[i] *= stiffness[i] / scale[i]
         w.pairs.gains[pair] = 1.0
     _replay(w)
-    _refactorise(w, least)
+    _refactorise(w, sigma)
     w.gamma.guessed = 0
 
 
@@ -125,17 +131,21 @@ def _change_diagonal(w: State, new: Vector) -> None:
 
 @kernel
 def rescale_gamma(w: State, ratio: Vector) -> None:
-    """Each variable's unit grows by its `ratio`. The pairs follow, and D = I gets a new trial."""
+    """Each variable's unit grows by its `ratio`. In the user's units Γ stays as it is."""
+    if not w.can_warm:  # there is no Γ yet
+        return
     rescale_candidate(w, ratio)
     for pair in range(w.pairs.count):
         y, t = w.pairs.vectors[2 * pair], w.pairs.vectors[2 * pair + 1]
         for i in range(0, w.width, LANES):
             store(y, i, load(y, i) * load(ratio, i))
             store(t, i, load(t, i) / load(ratio, i))
-    if w.pairs.count:
-        fill(w.face.direction, 1.0, w.width)
-        _change_diagonal(w, w.face.direction)
-        _refactorise(w, w.pairs.gains[w.pairs.newest])
+    new = w.face.direction
+    multiply(new, w.pairs.stiffness, ratio, w.width)
+    multiply(new, new, ratio, w.width)
+    unit = normalise_diagonal(w, new)
+    _change_diagonal(w, new)
+    _refactorise(w, w.pairs.sigma * unit)
 
 
 @kernel
