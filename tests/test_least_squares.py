@@ -197,10 +197,39 @@ def test_steps_of_differences_suit_any_units_and_start(units, start):
     assert result.success and result.x / units == pytest.approx(best, rel=1e-5)
 
 
+@pytest.mark.parametrize("jac", ["cs", "2-point"])
+def test_peak_at_a_julian_date(jac):
+    def from_origin(origin):
+        data = np.exp(-((t - 2) ** 2)) + y - decay([2.5, 1.3, 0.5], 0)
+        return fl.least_squares(
+            lambda p: p[0] * np.exp(-(((origin + t - p[1]) / p[2]) ** 2)) - data,
+            [1.3, origin + 1.5, 0.8],
+            jac,
+        )
+
+    near, far = from_origin(0), from_origin(2.46e6)
+    assert far.x - [0, 2.46e6, 0] == pytest.approx(near.x, abs=1e-3)
+    assert "complex" not in far.message
+
+
 def test_residuals_in_single_precision():
     result = fl.least_squares(lambda p: decay(np.float32(p)).astype(np.float32), [1, 1, 1])
     best = fl.least_squares(decay, [1, 1, 1])
     assert result.success and result.x == pytest.approx(best.x, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["float32 x", "six decimals", "random", "offset"])
+def test_noise_in_the_residuals_lengthens_the_steps(name):
+    rng = np.random.default_rng(0)
+    noisy = {
+        "float32 x": lambda p: decay(np.float32(p).astype(float)),
+        "six decimals": lambda p: np.round(decay(p), 6),
+        "random": lambda p: decay(p) + 1e-6 * rng.normal(size=30),
+        "offset": lambda p: (decay(p) + 1e7) - 1e7,
+    }
+    result, best = fl.least_squares(noisy[name], [1, 1, 1]), fl.least_squares(decay, [1, 1, 1])
+    assert result.success and result.x == pytest.approx(best.x, rel=3e-4)
+    assert result.covariance == pytest.approx(best.covariance, rel=0.02)
 
 
 def test_residuals_that_are_not_finite_beyond_a_hidden_wall():

@@ -29,6 +29,7 @@ from .workspace import FitWorkspace, configure, exchanged, start, surround
 
 _SCIPYS_TOL = 1e-8  # the default of ftol, xtol and gtol, which stands for our default
 _LOOSEST_TOL = 0.01
+_NOISIEST = 1e-6  # as in `minimize`: the iteration cannot tell much at a coarser precision
 _NO_COVARIANCE = (
     "The covariance is NaN, as the data do not determine it: J is singular along the active "
     "constraints, or there are no more residuals than free directions."
@@ -166,7 +167,8 @@ def least_squares(
     blocks = _constraints.read_rows(constraints, A_ub, b_ub, A_eq, b_eq, x, lower, upper)
     region = _constraints.stack(lower, upper, blocks)
     residuals, units = Residuals(fun, jac, args, kwargs, region), _read_scale(x_scale, len(x))
-    noise = min(least_step(diff_step, "diff_step"), 0.1) ** 2  # a longer step says that r has it
+    # A step longer than ours says that r has noise, of about its square.
+    noise = min(least_step(diff_step, "diff_step") ** 2, _NOISIEST)
     solver = workspace(*region, scale=units, memory=0)
     w, n = fields(solver), len(x)
     w.report = callback is not None or verbose > 1
@@ -176,13 +178,12 @@ def least_squares(
     fit = surround(solver, residuals.count(w.point[:n]) if first == codes.EVALUATE else 0)
     own, step = view_fit(fit.memory), residuals.complex_step
     own.units[:n] = 1.0 if units is None else units
-    w.precision = residuals.precision
     if progress:
         progress.fit = own
 
     def run(scheme: int, first: int) -> None:
         configure(fit, scheme, code, scale, bool(covariance))
-        own.precision = max(noise, residuals.precision)
+        own.precision = max(0.0 if scheme == state.GIVEN else noise, residuals.precision)
         _serve(fit, first, residuals, loss, progress)
 
     _, r, J, errors = exchanged(fit.memory)

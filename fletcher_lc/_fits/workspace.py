@@ -15,6 +15,7 @@ from .._drivers.arguments import number
 from .._drivers.solve import DEFAULT_MAXITER, put_start
 from .._drivers.workspace import Workspace, workspace
 from ..kernel import codes
+from ..kernel.fit.state import EPSILON
 
 _N, _K, _WIDTH, _DEPTH = (SLOTS[name] for name in ("n", "k", "width", "depth"))
 _SOLVER, _CONE, _SCHEME, _LOSS = (SLOTS[name] for name in ("solver", "cone", "scheme", "loss"))
@@ -89,4 +90,4 @@ def configure(fit: FitWorkspace, scheme: int, loss: int, scale: float, covarianc
     memory[_SOLVER] = contents(fit.workspace).ctypes.data
     memory[_CONE] = contents(fit.cone).ctypes.data
     memory[_SCHEME], memory[_LOSS], memory[_SCALE] = scheme, loss, scale
-    memory[_PRECISION], memory[_COVARIANCE] = fields(fit.workspace).precision, covariance
+    memory[_PRECISION], memory[_COVARIANCE] = EPSILON, covariance

@@ -17,6 +17,7 @@ from .constraints import Region
 
 STEP = 2.0**-300
 AGREEMENT = 1e-6  # with differences, beside the slope and the bend over a variable's size
+SETTLED = 10.0  # times the change from the last difference: its likely error
 SPAN = 1e-4  # of the longest real difference, beside the variables' sizes
 SHARES = (1.0, 2.0**-4, 2.0**-8, 2.0**-12)  # of the span, until the differences settle
 MARGINS = (0.1, 1e-3, 0.0)  # inside each limit, beside the span, until one leaves room
@@ -105,7 +106,8 @@ class ComplexStep:
                 slope = (4 * (near - value) - (far - value)) / share
                 bend = 4 * np.abs(far - 2 * near + value) / share**2
                 miss = np.abs(slope - claimed)
-                if (miss > 10 * np.abs(slope - last) + AGREEMENT * terms + rounding / share).any():
+                doubt = SETTLED * np.abs(slope - last) + AGREEMENT * terms + rounding / share
+                if ((miss > doubt) & (SETTLED * np.abs(slope - last) <= np.abs(slope))).any():
                     return True
                 if (miss <= AGREEMENT * (terms + bend / SPAN) + rounding / share).all():
                     return False

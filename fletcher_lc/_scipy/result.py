@@ -1,9 +1,7 @@
 """The result of `minimize` and `least_squares`."""
 
 import sys
-from collections.abc import Iterator
 from functools import cache
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -69,7 +67,7 @@ class Result(dict[str, Any]):
                 for key in keys
                 if key in self
             ]
-        active = list(islice(active_constraints(self), _LISTED)) if "row_names" in self else []
+        active = _active_constraints(self, _LISTED) if "row_names" in self else []
         if active:
             width = max(len(name) for name, _, _ in active)
             lines.append(f"{'active':>10}: {'':{width}}  limit  multiplier")
@@ -91,17 +89,18 @@ def _also(kind: Any, scipy_result: type) -> Any:
     return type("Result", (kind, scipy_result), {"__module__": "fletcher_lc"})
 
 
-def active_constraints(result: Result) -> Iterator[tuple[str, str, float]]:
-    """The name, the side and the multiplier of each active row and bound."""
+def _active_constraints(result: Result, most: int | None = None) -> list[tuple[str, str, float]]:
+    """The name, the side and the multiplier of each active row and bound, or of the first ones."""
     groups = (
         (result.row_names.__getitem__, result.active_rows, result.row_multipliers),
         ("x[{}]".format, result.active_bounds, result.bound_multipliers),
     )
-    return (
-        (name(k), "lower" if sides[k] < 0 else "upper", multipliers[k])
-        for name, sides, multipliers in groups
-        for k in np.flatnonzero(sides)
-    )
+    found: list[tuple[str, str, float]] = []
+    for name, sides, multipliers in groups:
+        places = np.flatnonzero(sides)[:most]
+        limits = ["lower" if side < 0 else "upper" for side in sides[places].tolist()]
+        found += zip(map(name, places.tolist()), limits, multipliers[places].tolist(), strict=True)
+    return found[:most]
 
 
 def add_note(result: Result, sentence: str) -> None:
@@ -136,7 +135,7 @@ def solution(x: Vector, ws: Workspace, blocks: list[Block], kind: type[Result] =
         multipliers=slsqp_multipliers(blocks, row_multipliers),
     )
     if status == codes.INFEASIBLE:
-        result.conflict = [f"{name} ({side} limit)" for name, side, _ in active_constraints(result)]
+        result.conflict = [f"{k} ({side} limit)" for k, side, _ in _active_constraints(result)]
         more = ", ..." if len(result.conflict) > _NAMED else ""
         add_note(result, f"In conflict: {', '.join(result.conflict[:_NAMED])}{more}.")
     if noise > 0.0:

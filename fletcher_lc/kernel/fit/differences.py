@@ -1,8 +1,9 @@
 """The Jacobian by differences of the residuals, at feasible points only.
 
-A variable's reach R is the change in it that would alter r by the size of r's terms, and r is taken
-to bend over a length L. Rounding then balances truncation at a step of L·(εR/L)^(1/2), or with the
-power 1/3 for three points. The last Jacobian gives R; if the new one belies it, it is taken again.
+A variable's reach R is the change in it that would alter r by the size of r's other terms. r is
+taken to bend over a length L: |x|, unless R shows x to be nearly zero, or a far-off position such
+as a date. Rounding then balances truncation at a step of L·(ε(R + |x|)/L)^(1/2), or with the power
+1/3 for three points. The last Jacobian gives R; if the new one belies it, it is taken again.
 """
 
 from math import inf, nan, sqrt
@@ -16,6 +17,7 @@ from .state import GIVEN, Fit
 
 LONGEST = 0.01  # of a step, beside L; and of L beside R, for a variable near zero
 FLOOR = 1e-4  # of L, beside the start: near r = 0 and x = 0, constants within r hide their rounding
+FARTHEST, NEAREST = 10.0, 1e-9  # the most that L is beside R, and the least beside |x|
 MISFIT = 100.0  # a step this many times too long or short is taken again
 ROUNDS = 4
 DRIFT = 0.01  # of L: how far the gradient's rounding error alone may move a variable
@@ -64,16 +66,17 @@ def note_reaches(fit: Fit) -> None:
         forget_reaches(fit, fit.x)
     elif level > 0.0:
         for i in range(fit.n):
-            fit.reaches[i] = level / column_length(fit, i)
+            fit.reaches[i] = max(0.0, level / column_length(fit, i) - abs(fit.x[i]))
 
 
 @kernel
 def choose_steps(fit: Fit) -> bool:
     """Set the lengths and the steps. True if some step changed by more than MISFIT."""
-    changed, longest = False, max(LONGEST, sqrt(fit.precision))
+    changed, longest = False, max(LONGEST, sqrt(fit.coarseness * fit.precision))
     for i in range(fit.n):
-        reach = fit.reaches[i]
-        length = max(max(abs(fit.x[i]), fit.floors[i]), min(_unit(fit, i), LONGEST * reach))
+        size, reach = abs(fit.x[i]), fit.reaches[i] + abs(fit.x[i])
+        length = max(min(size, FARTHEST * fit.reaches[i]), max(NEAREST * size, fit.floors[i]))
+        length = max(length, min(_unit(fit, i), LONGEST * reach))
         rounding = fit.coarseness * fit.precision * max(reach / length, 1.0)
         step = length * min(rounding ** (1.0 / 3.0) if fit.central else sqrt(rounding), longest)
         changed |= not step / MISFIT < fit.steps[i] < step * MISFIT
@@ -82,12 +85,17 @@ def choose_steps(fit: Fit) -> bool:
 
 
 @kernel
+def noise_per_precision(fit: Fit) -> float:
+    """The error in the cost, if the residuals' terms had independent errors of their own size."""
+    return size_of_terms(fit) * sqrt(dot(fit.pull, fit.pull, fit.depth) / fit.k)
+
+
+@kernel
 def damping(fit: Fit, out: Vector) -> None:
     """The curvature that holds each variable to DRIFT, even along a direction that r ignores."""
     fill(out, 0.0, fit.width)
     if fit.scheme != GIVEN:
-        pull = sqrt(dot(fit.pull, fit.pull, fit.depth) / fit.k)
-        rounding = fit.precision * size_of_terms(fit) * pull
+        rounding = fit.precision * noise_per_precision(fit)
         for i in range(fit.n):
             out[i] = rounding / fit.steps[i] / (DRIFT * fit.lengths[i])
 

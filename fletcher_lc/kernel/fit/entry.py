@@ -21,6 +21,7 @@ from .differences import (
     choose_steps,
     forget_reaches,
     is_at_anchor,
+    noise_per_precision,
     note_reaches,
     size_of_terms,
     take_sample,
@@ -49,6 +50,8 @@ COARSE_FIT = 1e-3  # residuals above this share of their terms leave the toleran
 SAME_JACOBIAN = 1e-6  # the farthest, beside a variable's length, that J by differences is reused
 VERDICTS = 2  # on the covariance by differences, each with coarser steps than the one before
 COARSER = 8.0
+NOISIER = 30.0  # residuals this many times noisier than assumed need other differences
+NOISIEST = 1e-3
 
 
 @kernel
@@ -137,14 +140,33 @@ def _judge_covariance(fit: Fit, w: State) -> int:
 
 
 @kernel
+def _needs_other_differences(fit: Fit, w: State) -> bool:
+    """Whether the iteration found more noise than they allow for, or stalled on their bias."""
+    if fit.scheme == GIVEN or fit.nfev >= fit.max_nfev or not isfinite(fit.kept_cost):
+        return False
+    if fit.request == codes.DONE and w.status != codes.SUCCESS and w.status != codes.STALLED:
+        return False
+    measured = min(w.noise_level / fit.kept_noise, NOISIEST) if fit.kept_noise > 0.0 else 0.0
+    if measured > NOISIER * fit.precision:
+        fit.precision = w.precision = measured
+        return True
+    return fit.request == codes.DONE and w.status == codes.STALLED and not fit.central
+
+
+@kernel
+def _start_again(fit: Fit, w: State) -> int:
+    fit.central, fit.nit = 1, fit.nit + w.nit
+    w.maxfev, w.tol = fit.max_nfev - fit.nfev, fit.tol
+    for i in range(fit.n):
+        w.point[i] = fit.kept_x[i]
+    _set_out(fit, w)
+    return _tell_iteration(fit, codes.START)
+
+
+@kernel
 def _conclude(fit: Fit, w: State) -> int:
     """The iteration has ended, and the trial point is its result, if it has one."""
     fit.nit += w.nit
-    forward = fit.scheme != GIVEN and not fit.central
-    if w.status == codes.STALLED and forward and fit.nfev < fit.max_nfev:  # their bias may be why
-        fit.central, w.maxfev, w.tol = 1, fit.max_nfev - fit.nfev, fit.tol
-        _set_out(fit, w)
-        return _tell_iteration(fit, codes.START)
     if fit.wants_covariance and w.status == codes.SUCCESS:
         fit.verdicts = 0
         return _judge_covariance(fit, w)
@@ -158,6 +180,8 @@ def _serve(fit: Fit, w: State) -> int:
     request = fit.request
     if request < codes.DONE:
         return request
+    if _needs_other_differences(fit, w):
+        return _start_again(fit, w)
     if request == codes.ITERATE:
         return _then(fit, AFTER_ITERATE, request)
     if request == codes.DONE and _is_point(fit, w, fit.kept_x):
@@ -168,7 +192,7 @@ def _serve(fit: Fit, w: State) -> int:
     if request == codes.EVALUATE_HESSIAN and at_hand:
         put_hessian(fit, w)
         _keep(fit, False)
-        w.tol = _tolerance(fit)
+        w.tol, fit.kept_noise = _tolerance(fit), noise_per_precision(fit)
         return _tell_iteration(fit, codes.RESUME)
     for i in range(fit.n):
         fit.x[i] = fit.point[i] = w.point[i]
@@ -239,6 +263,7 @@ def run_fit(buffer: Vector, operation: int, value: float) -> int:
     w = view(workspace_at(fit.solver))
     if operation == BEGIN:
         fit.tol, fit.max_nfev, fit.central = w.tol, w.maxfev, fit.scheme == THREE_POINT
+        fit.first_precision = w.precision = fit.precision
         fit.nfev = fit.njev = fit.nit = 0
         fit.stage, fit.request = SERVE, value
         _set_out(fit, w)
@@ -246,5 +271,8 @@ def run_fit(buffer: Vector, operation: int, value: float) -> int:
     while answer == GO_ON:
         answer = _advance(fit, w, operation)
     if answer <= codes.DONE:
+        if fit.precision > fit.first_precision:
+            w.noise_level = max(w.noise_level, fit.precision * fit.kept_noise)
+        w.precision = EPSILON
         restore_flags(w.flags)
     return answer

@@ -56,6 +56,7 @@ class Fit:
     stage: int
     request: int  # the iteration's latest
     tol: float
+    first_precision: float
     max_nfev: int
     level_trials: int
 
@@ -66,6 +67,7 @@ class Fit:
     gradient: PerVariable
     is_complete: int  # the columns and the gradient belong to x
     kept_cost: float
+    kept_noise: float  # in the cost, for each unit of `precision`
     kept_x: PerVariable
     kept_r: PerResidual
     kept_columns: Columns
