@@ -34,7 +34,8 @@ def test_reference_names_everything_public():
     result = fl.minimize(lambda x: x @ x, np.ones(1), history=True)
     members = [name for name in vars(fl.Workspace) if not name.startswith("_")]
     names = {*fl.__all__, *fl.Status.__members__, *_options._KNOWN, *result, *members}
-    for kind in (fl.SolveResult, fl.BatchResult, fl.Solution, fl.GradientCheck):
+    names.update(fl.least_squares(lambda x: x, np.ones(1)))
+    for kind in (fl.SolveResult, fl.BatchResult, fl.Solution, fl.GradientCheck, fl.FitResult):
         names.update(kind._fields)
     reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     assert names <= set(re.findall(r"`(?:fl\.)?(\w+)", reference))
