@@ -51,6 +51,36 @@ def _emit_load(context: Any, builder: Any, vector: Any, start: Any) -> Any:
     return builder.load(builder.bitcast(pointer, _DOUBLES.as_pointer()), align=8)
 
 
+@primitive(_LANES, VECTOR, types.intp, types.intp)
+def load_until(vector: Vector, start: int, end: int) -> Lanes:
+    """With zeros from `end` on, for data that are not padded."""
+    part = vector[start : min(start + LANES, end)]
+    return np.r_[part, np.zeros(LANES - len(part))]
+
+
+@load_until.emits
+def _emit_load_until(context: Any, builder: Any, vector: Any, start: Any, end: Any) -> Any:
+    pointer = builder.bitcast(address(context, builder, vector, start), _DOUBLES.as_pointer())
+    fits = builder.icmp_signed(">=", builder.sub(end, start), start.type(LANES))
+    with builder.if_else(fits, likely=True) as (whole, partial):
+        with whole:
+            full, from_whole = builder.load(pointer, align=8), builder.block
+        with partial:
+            last, part = builder.sub(end, start.type(1)), ir.Constant(_DOUBLES, None)
+            for k in range(LANES - 1):
+                index = builder.add(start, start.type(k))
+                inside = builder.icmp_signed("<", index, end)
+                index = builder.select(inside, index, last)
+                entry = builder.load(address(context, builder, vector, index))
+                entry = builder.select(inside, entry, entry.type(0.0))
+                part = builder.insert_element(part, entry, _POSITION(k))
+            from_partial = builder.block
+    value = builder.phi(_DOUBLES)
+    value.add_incoming(full, from_whole)
+    value.add_incoming(part, from_partial)
+    return value
+
+
 @primitive(types.none, VECTOR, types.intp, _LANES)
 def store(vector: Vector, start: int, value: Lanes) -> None:
     vector[start : start + LANES] = value
@@ -110,6 +140,21 @@ def _emit_magnitude(context: Any, builder: Any, a: Any) -> Any:
     bits = ir.VectorType(ir.IntType(64), LANES)
     unsigned = builder.and_(builder.bitcast(a, bits), ir.Constant(bits, [2**63 - 1] * LANES))
     return builder.bitcast(unsigned, _DOUBLES)
+
+
+@primitive(_LANES, _LANES)
+def exponents(a: Lanes) -> Lanes:
+    """floor(log₂|a|), for normal numbers."""
+    return np.frexp(a)[1] - 1.0
+
+
+@exponents.emits
+def _emit_exponents(context: Any, builder: Any, a: Any) -> Any:
+    bits = ir.VectorType(ir.IntType(64), LANES)
+    unsigned = builder.bitcast(_emit_magnitude(context, builder, a), bits)
+    biased = builder.lshr(unsigned, ir.Constant(bits, [52] * LANES))
+    biased = builder.sitofp(builder.trunc(biased, ir.VectorType(_POSITION, LANES)), _DOUBLES)
+    return builder.fsub(biased, ir.Constant(_DOUBLES, [1023.0] * LANES))
 
 
 @primitive(_LANES, _LANES)

@@ -31,6 +31,7 @@ AGREEING = 0.8  # the mean sign of δᵢyᵢ that makes a first pair convincing
 PERFECT = 1e-6  # a misfit this small says no more than one of zero
 WIDEST = 1e40  # the ratio of dᵢ to the mean curvature, so that products stay finite
 BELOW = 0.5  # D's share of the curvature measured: from below, SR1 keeps Γ positive definite
+SHARPNESS = 8  # that share tends to 1 once the misfit is below the inverse of this
 
 
 @kernel
@@ -77,7 +78,7 @@ def _looks_separable(w: State) -> bool:
     signs = moved = 0.0
     for i in range(w.n):
         product = w.qp.step[i] * w.change[i]
-        signs += (product > 0.0) - (product < 0.0)
+        signs += int(product > 0.0) - int(product < 0.0)
         moved += w.qp.step[i] != 0.0
     return signs > AGREEING * moved
 
@@ -102,7 +103,7 @@ def propose_first(w: State, modelled: float, measured: float) -> bool:
         misfit = _misfit(w, proposed, measured)
 
     # A D that fits needs no margin. Where Γ fell short, D goes up towards yᵀD⁻¹y = yᵀδ.
-    share = BELOW + (1.0 - BELOW) / (1.0 + misfit) ** 8
+    share = BELOW + (1.0 - BELOW) / (1.0 + misfit) ** SHARPNESS
     if seen and modelled > 0.0:
         needed = weighted_squares(w.gamma.first, step, w.width) / modelled
         share = max(share, min(BELOW * needed, 1.0 + misfit))

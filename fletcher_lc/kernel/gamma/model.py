@@ -5,10 +5,14 @@ from ..._compiler.lanes import LANES, load, magnitude, splat, total
 from ..._compiler.views import Vector, tail
 from .. import codes
 from ..dense import assign, largest, multiply
-from ..qp.directions import promote_axes, set_identity
+from ..qp.directions import set_identity
 from ..qp.working_set import rebuild, split
 from ..state import State
 from .first_matrix import rescale_record
+
+STATIONARY = 1e-10  # of g: a smaller slope on the face may be rounding error
+INSIDE = 1.001  # so that the first step stops short of the box, and holds no side of it
+LEAST = 1e-200  # the curvature guessed where there is no slope
 
 
 @kernel
@@ -26,9 +30,10 @@ def guess_gamma(w: State) -> None:
         slope = w.held.remainder[i]
         if w.x[i] != (w.limits.lower[i] if slope > 0.0 else w.limits.upper[i]):
             steepest = max(steepest, abs(slope) / w.region.size[i])
-    steepest = max(steepest, 1e-10 * largest(w.g, w.width))
-    set_identity(w, 1.001 * steepest / w.region.radius if steepest > 1e-200 else 1e-200)
+    steepest = max(steepest, STATIONARY * largest(w.g, w.width))
+    set_identity(w, INSIDE * steepest / w.region.radius if steepest > LEAST else LEAST)
     w.gamma.guessed = 1
+    w.gamma.rough = w.update != codes.PSB  # VE03's update keeps Fletcher's whole QP
     w.gamma.n_pairs = 0 if w.update == codes.HYBRID else -1
     w.gamma.concave = w.update != codes.HYBRID
 
@@ -62,10 +67,8 @@ def _equals_gamma(w: State, matrix: Vector) -> bool:
 
 @kernel
 def _adopt_given(w: State, changed: bool) -> None:
-    w.gamma.guessed, w.gamma.concave, w.gamma.n_pairs = 0, 1, -1
-    if changed and w.held.n_active == 0:
-        promote_axes(w)
-    elif changed and (w.held.n_curved or w.held.pivots):
+    w.gamma.guessed, w.gamma.concave, w.gamma.n_pairs, w.gamma.rough = 0, 1, -1, 0
+    if changed and (w.held.n_curved or w.held.pivots):
         rebuild(w)
 
 

@@ -15,7 +15,7 @@ NO_CURVATURE = 1e-8  # of the guess: the first step has found none
 FLATTENED = 1e-3  # the share of the guess that is then kept
 SURPRISE = 1.5  # a Γ that predicts the curvature within this factor is not built afresh
 OFF_EARLY = 3.0  # the error in the first matrix that is worth a replay
-OFF_LATE = 16.0  # the same once the steps could span the face, or overflow the ring
+SURPRISE_LATE, OFF_LATE = 3.0, 16.0  # the same once the steps could span the face, or fill the ring
 
 
 @kernel
@@ -53,11 +53,12 @@ def _replay(w: State) -> None:
 @kernel
 def _review_first(w: State, modelled: float, measured: float) -> None:
     seen = w.gamma.n_pairs
-    if seen and measured < SURPRISE * modelled and modelled < SURPRISE * measured:
+    late = seen > min(w.history - 1, face_dimension(w))
+    surprise = SURPRISE_LATE if late else SURPRISE
+    if seen and measured < surprise * modelled and modelled < surprise * measured:
         remember_pair(w, measured)
         return
     is_uniform = propose_first(w, modelled, measured)
-    late = seen > min(w.history - 1, face_dimension(w))
     if seen and not first_is_off(w, OFF_LATE if late else OFF_EARLY):
         return
     assign(w.gamma.first, 1.0, w.gamma.proposed, w.width)

@@ -47,6 +47,8 @@ def concentrate(w: State, basis: Matrix, count: int, weights: Vector) -> float:
     last, pivot, squares = count - 1, 0, 0.0
     if count == 0:
         return 0.0
+    if count == 1:
+        return float(weights[0])
     top = 0.0
     for k in range(count):
         square = weights[k] * weights[k]
@@ -104,8 +106,10 @@ def restrict(w: State, k: int) -> None:
     """Remove the one direction that crosses constraint k."""
     along_normal(w, w.weights, w.held.curved, w.held.n_curved, k)
     on_curved = concentrate(w, w.held.curved, w.held.n_curved, w.weights)
-    along_normal(w, w.weights, w.held.flat, w.held.n_flat, k)
-    on_flat = concentrate(w, w.held.flat, w.held.n_flat, w.weights)
+    on_flat = 0.0
+    if w.held.n_flat:
+        along_normal(w, w.weights, w.held.flat, w.held.n_flat, k)
+        on_flat = concentrate(w, w.held.flat, w.held.n_flat, w.weights)
     if on_flat == 0.0 and (on_curved != 0.0 or w.held.n_flat == 0):
         w.held.n_curved = max(0, w.held.n_curved - 1)
     else:
@@ -120,6 +124,13 @@ def restrict(w: State, k: int) -> None:
             w.held.curved[j][k] = 0.0
         for j in range(w.held.n_flat):
             w.held.flat[j][k] = 0.0
+
+
+@kernel
+def _restrict_to_rows(w: State) -> None:
+    """From a basis of the free variables to one of the face."""
+    for j in range(w.held.n_active):
+        restrict(w, w.held.active_rows[j])
 
 
 @kernel
@@ -196,6 +207,9 @@ def promote(w: State, index: int, curvature: float) -> None:
 @kernel
 def promote_all(w: State) -> None:
     """Make curved every flat row that has positive curvature."""
+    if w.held.n_curved == 0 and w.held.n_flat > w.held.n_active:
+        _promote_axes(w)
+        _restrict_to_rows(w)
     for index in range(w.held.n_flat - 1, -1, -1):
         curvature = conjugate(w, index, False)
         if curvature > 0.0:
@@ -203,10 +217,11 @@ def promote_all(w: State) -> None:
 
 
 @kernel
-def promote_axes(w: State) -> None:
-    """Factorise afresh where no row is held, so that the free axes span the face.
+def _promote_axes(w: State) -> None:
+    """Factorise Γ on the free axes, as if no row were held. Doubtful axes are left flat.
 
-    C is then an inverse Cholesky factor, and its triangle costs a sixth of `promote_all`.
+    C is then an inverse Cholesky factor. Its triangle costs a sixth of conjugating each row, and
+    it mixes no stiff variable with a soft one, whatever their curvatures.
     """
     curved, count, left, d = w.held.curved, 0, 0, w.work
     for i in range(w.n):
@@ -233,7 +248,7 @@ def promote_axes(w: State) -> None:
             fill(w.held.flat[left], 0.0, w.width)
             w.held.flat[left][i] = 1.0
             left += 1
-    w.held.n_curved, w.held.n_flat, w.held.pivots, w.held.stale = count, left, 0, 0
+    w.held.n_curved, w.held.n_flat = count, left
 
 
 @kernel
@@ -259,9 +274,7 @@ def set_diagonal(w: State, diagonal: Vector) -> None:
             fill(row, 0.0, w.width)
             row[i] = 1.0 / sqrt(diagonal[i])
             w.held.n_curved += 1
-    for j in range(w.held.n_active):
-        restrict(w, w.held.active_rows[j])
-    w.held.pivots += 1
+    _restrict_to_rows(w)
 
 
 @kernel

@@ -9,6 +9,7 @@ from .directions import concentrate, conjugate, promote, times_gamma
 from .moves import move
 
 NOISE = 1e-13  # slopes and multipliers below this share of their terms count as zero
+COUPLING = 1e-6  # of its terms: a smaller eᵀΓd gives a curvature that is lost in rounding
 
 
 @kernel
@@ -56,7 +57,7 @@ def _mix_with_partner(w: State) -> float:
         terms += abs(w.qp.direction[i]) * largest(w.gamma.matrix[i], w.width)
     for partner in range(w.held.n_flat):
         coupling = dot(w.held.flat[partner], w.qp.direction_bend, w.width)
-        if abs(coupling) > 1e-6 * terms:
+        if abs(coupling) > COUPLING * terms:
             times_gamma(w, w.work, w.held.flat[partner])
             share = -coupling / max(abs(coupling), dot(w.work, w.held.flat[partner], w.width))
             add(w.qp.direction, share, w.held.flat[partner], w.width)

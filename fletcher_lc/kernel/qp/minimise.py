@@ -24,17 +24,22 @@ from ..state import State
 from .directions import promote_all, times_gamma
 from .flat_directions import NOISE, follow_concavity, follow_slope, slope_noise
 from .moves import PATIENCE, move
-from .working_set import rebuild, release, split
+from .working_set import face_dimension, rebuild, release, split
 
-# The default update may stop on the box after this share of a Newton step, which has gained 19% or
-# more of all that its face offers. Going on along the box would cost many pivots for little.
+# A rough model that is convex on its face may stop on the box after this share of a Newton step,
+# which has gained 19% or more of all that the face offers. Going on would cost many pivots.
 ENOUGH = 0.1
+WARY_SHARE = 0.9  # of the way to a new constraint, where f may be singular on it
+CANCELLED = 1e-6  # of pᵀΓp: a Newton step that has lost more is computed afresh
+MISSED = 1e-3  # of pᵀΓp: a slope left after a Newton step shows that CΓCᵀ is not I
+SLOPE_ROUNDING = 1e-10  # of the terms of gᵀp, which that test allows
+MOST_PIVOTS = 20  # for each constraint, against a cycle that rounding keeps up
 
 
 @kernel
 def set_box(w: State, radius: float) -> None:
     """Start from δ = 0 within the constraints and |δᵢ| ≤ radius·sizeᵢ."""
-    share = 0.9 if w.region.wary else 1.0
+    share = WARY_SHARE if w.region.wary else 1.0
     for k in range(0, w.total, LANES):
         reach = radius * load(w.region.size, k) if k < w.width else splat(inf)
         store(
@@ -72,9 +77,10 @@ def _newton_steps(w: State) -> bool:
         return True
     fill(p, 0.0, w.width)
     add_combination(p, -1.0, w.weights, w.held.curved, w.held.n_curved)
+    may_stop = w.gamma.rough and not (w.gamma.concave and (w.held.n_flat or w.qp.nonconvex))
     while True:
         count = w.held.n_curved
-        blocking, length = move(w, 1.0, False, inf if w.gamma.concave else ENOUGH)
+        blocking, length = move(w, 1.0, False, ENOUGH if may_stop else inf)
         if blocking < 0 or w.held.n_flat or w.held.n_curved != count - 1 or count == 1:
             break
         removed = w.held.curved[w.held.n_curved]
@@ -83,22 +89,25 @@ def _newton_steps(w: State) -> bool:
         else:
             share = p[blocking] / dot(removed, w.limits.rows[blocking - w.width], w.width)
         curvature = (1.0 - length) * (1.0 - length) * (curvature - share * share)
-        if not curvature > 1e-6 * first_curvature:
+        if not curvature > CANCELLED * first_curvature:
             break  # too much has cancelled: start afresh
         assign_sum(p, p, -share, removed, w.width)
         assign(p, 1.0 - length, p, w.width)
         if blocking < w.width:
             p[blocking] = 0.0
     _update_slope(w)
-    if blocking < 0 and w.held.pivots:  # the slope along p should be gone
-        noise = 1e-10 * absolute_dot(w.g, p, w.width)
-        w.held.stale |= abs(dot(w.qp.slope, p, w.width)) > 1e-3 * curvature + noise
+    if blocking < 0 and w.held.pivots:
+        left = abs(dot(w.qp.slope, p, w.width)) - MISSED * curvature
+        if left > 0.0 and left > SLOPE_ROUNDING * absolute_dot(w.g, p, w.width):
+            w.held.stale = 1
     return blocking < 0
 
 
 @kernel
 def _wrongly_held(w: State) -> int:
     """The held inequality whose multiplier is most wrong in sign, or -1."""
+    if face_dimension(w) == w.n:
+        return -1
     split(w, w.qp.slope)
     noise, zero = 0.0, splat(0.0)
     if w.held.n_active:
@@ -129,11 +138,11 @@ def minimise_model(w: State, linear: bool) -> None:
     w.qp.nonconvex, w.qp.truncated, w.qp.standstill, w.qp.released = 0, 0, 0, -1
     assign_sum(w.qp.slope, w.g, 1.0, w.qp.bend, w.width)
     fresh, stationary, setbacks, best = True, False, 0, -inf
-    for _ in range(100 + 20 * w.total):
+    for _ in range(MOST_PIVOTS * (w.total + LANES)):
         if w.held.stale:
             rebuild(w)
             fresh, stationary = True, False
-        if fresh and not linear:
+        if fresh and w.held.n_flat and not linear:
             promote_all(w)
         fresh = False
 
@@ -144,14 +153,17 @@ def minimise_model(w: State, linear: bool) -> None:
             continue
         if w.held.n_flat:
             moved, stationary = follow_slope(w, linear)
-            if moved or (not linear and follow_concavity(w)):
+            if moved:
                 if not linear:
                     _update_slope(w)
                 continue
 
         k = _wrongly_held(w)
-        if k < 0:
-            return
+        if k < 0:  # only now is it worth a product with Γ for each level direction
+            if linear or not follow_concavity(w):
+                return
+            _update_slope(w)
+            continue
         decrease = model_decrease(w)  # only rounding can keep it from rising after a move
         setbacks += w.qp.standstill == 0 and decrease <= best
         if setbacks > PATIENCE + w.n:

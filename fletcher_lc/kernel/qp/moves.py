@@ -16,6 +16,8 @@ from .working_set import hold
 
 PATIENCE = 4  # pivots in a row without progress before the virtual slacks start
 PARALLEL = 1e-11  # a rate below this share of the direction's size is rounding error
+ROUNDED_UP = 1.0 + 1e-15  # so that the nearest constraint passes its own test
+MULTIPLIER, MODULUS = 48271, 2**31 - 1  # Park and Miller's random numbers
 GIVE = 1e-13  # of the step or the box: constraints met within this block together
 SQUARE = 100.0  # times PARALLEL: the least rate for a pivot that only the virtual slacks choose
 ASTRAY = 1e-5  # a held row's rate above this share shows that the factors are wrong
@@ -47,7 +49,7 @@ def _first_blocking(w: State, reach: float, noise: float, give: float) -> tuple[
         nearness = larger(if_above(rate, splat(noise), rate / (room + give), zero), nearness)
     if not highest(nearness) * reach > 1.0:
         return -1, reach
-    length = (1.0 + 1e-15) / highest(nearness)
+    length = ROUNDED_UP / highest(nearness)
     for k in range(0, w.total, LANES):
         rate = magnitude(load(rates, k))
         store(w.qp.scores, k, if_above(load(w.qp.scores, k), length * rate, zero, rate))
@@ -59,8 +61,8 @@ def _first_blocking(w: State, reach: float, noise: float, give: float) -> tuple[
 def _draw_virtual_slacks(w: State) -> None:
     seed = 1
     for k in range(w.total):
-        seed = seed * 48271 % 2147483647
-        w.qp.virtual_slack[k] = 0.0 if w.held.side[k] else 1.0 + seed / 2147483647
+        seed = seed * MULTIPLIER % MODULUS
+        w.qp.virtual_slack[k] = 0.0 if w.held.side[k] else 1.0 + seed / MODULUS
 
 
 @kernel

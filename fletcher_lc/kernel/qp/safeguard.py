@@ -15,6 +15,9 @@ from .minimise import minimise_model, model_decrease
 from .moves import GIVE
 from .working_set import rebuild
 
+SECURED = 0.1  # the share of min(L, L²/|Γ|) that spares the LP
+BETTER = 1e-9  # the relative gain for which the QP restarts: less may be rounding error
+
 
 @kernel
 def _decrease_is_proved(w: State) -> bool:
@@ -25,11 +28,13 @@ def _decrease_is_proved(w: State) -> bool:
     reach, curvature = w.work, 0.0
     for i in range(0, w.width, LANES):
         store(reach, i, larger(load(w.qp.step_upper, i), 0.0 - load(w.qp.step_lower, i)))
-    for i in range(w.n):
-        curvature += abs(w.gamma.matrix[i][i]) * reach[i] * reach[i]
     bound = absolute_dot(w.qp.bend, reach, w.width) - dot(w.qp.slope, w.qp.step, w.width)
     decrease = model_decrease(w)
-    return decrease >= 0.1 * bound or decrease * w.n * curvature >= 0.1 * bound * bound
+    if decrease >= SECURED * bound:
+        return True
+    for i in range(w.n):
+        curvature += abs(w.gamma.matrix[i][i]) * reach[i] * reach[i]
+    return decrease * w.n * curvature >= SECURED * bound * bound
 
 
 @kernel
@@ -40,7 +45,9 @@ def _take_step(w: State, factor: float, step: Vector) -> None:
 
 @kernel
 def safeguard(w: State) -> None:
-    if w.qp.truncated or (not w.qp.nonconvex and _decrease_is_proved(w)):
+    if w.qp.truncated or w.held.n_curved == w.n:  # the latter is a convex model's free minimum
+        return
+    if not w.qp.nonconvex and _decrease_is_proved(w):
         return
     decrease = model_decrease(w)
     assign(w.qp.saved_step, 1.0, w.qp.step, w.total)
@@ -53,9 +60,8 @@ def safeguard(w: State) -> None:
     fall, curvature = -dot(w.g, w.qp.step, w.width), dot(w.qp.bend, w.qp.step, w.width)
     share = fall / curvature if curvature > fall > 0.0 else 1.0
 
-    restart = fall > 0.0 and share * (fall - 0.5 * share * curvature) > decrease + 1e-9 * abs(
-        decrease
-    )
+    gain = share * (fall - 0.5 * share * curvature) - decrease
+    restart = fall > 0.0 and gain > BETTER * abs(decrease)
     if restart:
         _take_step(w, share, w.qp.step)
         for k in range(w.total):

@@ -17,6 +17,9 @@ from .directions import add_flat, along_normal, first_entry, restrict
 
 DEPENDENT = 1e-12  # the distance of a unit normal from the working set's span
 WELL_APART = 0.1  # its square: beyond this too little cancels for a second pass to matter
+ON_LIMIT = 100.0  # times the rounding error: a slack that counts as none
+ON_ROW = 0.1  # likewise, the aim of moving x back, so that errors do not pile up to that
+CORRECTIONS = 3  # each gains the digits that P has
 LONG_DUAL = 1e6  # cancelling a longer row of P costs the others too many digits
 
 
@@ -189,7 +192,7 @@ def slack(w: State, x: Vector, k: int) -> float:
 @kernel
 def release_inactive(w: State, x: Vector) -> None:
     """Release what is not at its limit at x, such as the sides of the last box."""
-    near, widest = 100.0 * rounding_error(w, x), splat(0.0)
+    near, widest = ON_LIMIT * rounding_error(w, x), splat(0.0)
     for k in range(0, w.total, LANES):
         side = load(w.held.side, k)
         limit = if_above(side, splat(0.0), load(w.limits.upper, k), load(w.limits.lower, k))
@@ -207,8 +210,8 @@ def correct_rows(w: State, x: Vector) -> None:
     apply_rows(w, x)
     if w.held.n_active == 0:
         return
-    near = 0.1 * rounding_error(w, x)
-    for _ in range(3):
+    near = ON_ROW * rounding_error(w, x)
+    for _ in range(CORRECTIONS):
         worst = 0.0
         for j in range(w.held.n_active):
             k = w.held.active_rows[j]
