@@ -211,3 +211,15 @@ def test_solve_allocates_nothing_and_leaks_nothing(tmp_path):
 def test_runs_uncompiled_and_without_scipy(tmp_path):
     demo = "import sys; sys.modules['scipy'] = None; from fletcher_lc.__main__ import main; main()"
     assert output(start(tmp_path, "-c", demo, NUMBA_DISABLE_JIT="1")).count("-47.76109") == 2
+
+
+def test_other_forms_and_drivers_run_uncompiled(tmp_path):
+    code = """if True:
+        import numpy as np, fletcher_lc as fl
+        for memory, jac in [(3, False), (3, "cs"), (0, False)]:
+            x, ws = np.zeros(3), fl.workspace(0, 1, [1, 1, 1], 1, 1, memory=memory)
+            assert fl.solve(lambda x: (x**2 / [1, 1, 2]).sum(), x, ws, jac=jac).success
+            assert np.allclose(x, [0.25, 0.25, 0.5]) and ws.gamma.shape == (3, 3)
+        assert fl.solve_quadratic(np.eye(3), 0, x, ws, warm=True).success and np.allclose(x, 1 / 3)
+    """
+    output(start(tmp_path, "-c", code, NUMBA_DISABLE_JIT="1"))

@@ -64,38 +64,38 @@ def prepare(ws: Any) -> None:
         point[i], far[i] = far[i], point[i] if found else np.nan
 
 
+@both_modes
+def _along(x: Any, far: Any, t: float, out: Any) -> None:
+    for i in range(len(out)):
+        out[i] = x[i] + t * (far[i] - x[i]) if t else x[i]
+
+
 def for_objective(f: Any, compile: Callable[[Any], Any]) -> Any:
     """`evaluate` and `verify` for one objective. f gets a copy of x, which it may overwrite."""
-
-    @compile
-    def along(x: Any, far: Any, t: float, out: Any) -> None:
-        for i in range(len(out)):
-            out[i] = x[i] + t * (far[i] - x[i]) if t else x[i]
 
     @compile
     def slopes(ws: Any, t: float, args: Any) -> float:
         """At t = 0 the gradient, in place. Further along the line, the slope along it."""
         w = fields(ws)
         x, far, gradient, z = w.point, w.linear, w.gradient, complex_scratch(ws)
-        along(x, far, t, z)
+        _along(x, far, t, z)
         base, total = f(z, *args), 0.0
         if not np.iscomplexobj(base):
             raise ValueError(_DROPPED)
         w.nfev += 1
         for i in range(len(z)):
-            along(x, far, t, z)
-            size = abs(z[i].real)
+            size = abs(x[i])
             step = _LONG_STEP * max(size, 1.0) if base.imag else max(_TINY_STEP * size, _LEAST_STEP)
-            z[i] += step * 1j
-            change = f(z, *args) - base
-            w.nfev += 1
-            bend = abs(change.real) - _BENT * (abs(change.imag) + step * abs(base.real))
-            if base.imag and size < 1.0 and not bend <= 0.0:
-                along(x, far, t, z)
-                step = max(_LONG_STEP * size, _LEAST_LONG_STEP)
+            for last_try in (not base.imag or size >= 1.0, True):
+                _along(x, far, t, z)
                 z[i] += step * 1j
                 change = f(z, *args) - base
                 w.nfev += 1
+                if last_try or abs(change.real) <= _BENT * (
+                    abs(change.imag) + step * abs(base.real)
+                ):
+                    break
+                step = max(_LONG_STEP * size, _LEAST_LONG_STEP)
             if t:
                 total += (far[i] - x[i]) * change.imag / step
             else:
@@ -106,7 +106,7 @@ def for_objective(f: Any, compile: Callable[[Any], Any]) -> Any:
     def value_at(ws: Any, t: float, args: Any) -> float:
         w = fields(ws)
         y = w.new_lower[: w.n]
-        along(w.point, w.linear, t, y)
+        _along(w.point, w.linear, t, y)
         return f(y, *args).real
 
     @compile
@@ -114,7 +114,7 @@ def for_objective(f: Any, compile: Callable[[Any], Any]) -> Any:
         """f at `point`, with the gradient if the kernel wants it."""
         w = fields(ws)
         if w.warm and w.nfev == 0:
-            along(w.point, w.linear, 0.0, w.linear)
+            _along(w.point, w.linear, 0.0, w.linear)
         value = value_at(ws, 0.0, args)
         if isfinite(value) and value <= w.gradient_below:
             slopes(ws, 0.0, args)

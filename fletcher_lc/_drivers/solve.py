@@ -44,14 +44,14 @@ class SolveResult(NamedTuple):
 SolveResult.__module__ = "fletcher_lc"
 
 
-def compile_closure(function: Callable[..., Any]) -> Any:
+def compile_closure(function: Callable[..., Any], **options: bool) -> Any:
     """`njit` without the GIL, under a name of its own.
 
     Numba names machine code after the function, so closures over different objectives could
     otherwise be confused once a user's cache carries them from one process to another.
     """
     function.__qualname__ += "_" + uuid.uuid4().hex
-    return njit(nogil=True, **LEAN)(function)
+    return njit(nogil=True, **LEAN, **options)(function)
 
 
 @both_modes
@@ -66,8 +66,11 @@ def put_start(ws: Workspace, x: Any, tol: float, maxiter: int, maxfev: int) -> N
 def solver_for(fg: Any, jac: bool | str, hess: Any, compiled: bool) -> Any:
     """The driver's loop, closed over the objective, as passing a function from Python is slow."""
     has_hessian, differences, by_complex_step = hess is not None, jac is False, jac == "cs"
-    finish = compile_closure if compiled else lambda function: function
-    functions: Any = for_objective(fg, finish) if by_complex_step else (None, None)
+
+    def helper(function: Any) -> Any:
+        return compile_closure(function, no_cpython_wrapper=True) if compiled else function
+
+    functions: Any = for_objective(fg, helper) if by_complex_step else (None, None)
     evaluate, verify = functions
 
     def loop(x: Any, ws: Any, args: Any, warm: bool, tol: float, maxiter: int, maxfev: int) -> Any:
@@ -100,7 +103,7 @@ def solver_for(fg: Any, jac: bool | str, hess: Any, compiled: bool) -> Any:
             x[i] = point[i]
         return w.fun, w.status == codes.SUCCESS, w.status, w.nfev, w.nit
 
-    return finish(loop)
+    return compile_closure(loop) if compiled else loop
 
 
 def _is_jac(jac: Any) -> bool:

@@ -3,6 +3,7 @@
 from math import inf, isfinite, isnan, sqrt
 
 from ..._compiler.jit import kernel
+from ..._compiler.lanes import LANES, load_until, splat, total
 from ..._compiler.views import Vector
 from .. import codes
 from ..state import State
@@ -19,7 +20,10 @@ def set_defaults(w: State) -> None:
 
 @kernel
 def all_finite(w: State, v: Vector, size: int) -> bool:
-    for i in range(size):
+    flaws = splat(0.0)
+    for i in range(0, size, LANES):
+        flaws = flaws + 0.0 * load_until(v, i, size)
+    for i in range(0 if total(flaws) == 0.0 else size):
         if not isfinite(v[i]):
             w.culprit = i
             return False
