@@ -85,6 +85,7 @@ def uno(p: Problem, fg: Objective, preset: str) -> Answer:
 
 ours = partial(through_scipy, method=fl.minimize)
 slsqp = partial(through_scipy, method="SLSQP")
+lbfgsb = partial(through_scipy, method="L-BFGS-B")
 tight_slsqp = partial(slsqp, ftol=1e-10, maxiter=3000)
 OURS, BASE = "fletcher_lc", "SciPy SLSQP, ftol 1e-10"
 LINEUPS: dict[str, dict[str, Any]] = {
@@ -97,6 +98,12 @@ LINEUPS: dict[str, dict[str, Any]] = {
         "Uno ipopt": partial(uno, preset="ipopt"),
     },
     "slsqp": {OURS: ours, BASE: tight_slsqp, "SciPy SLSQP, defaults": slsqp},
+    "bounds": {
+        OURS: ours,
+        BASE: tight_slsqp,
+        "SciPy L-BFGS-B, ftol 1e-13": partial(lbfgsb, ftol=1e-13, gtol=1e-7),
+        "SciPy L-BFGS-B, defaults": lbfgsb,
+    },
     "differences": {
         OURS: partial(ours, jac=False),
         BASE: partial(tight_slsqp, jac=False),

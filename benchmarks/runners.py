@@ -12,6 +12,7 @@ import fletcher_lc as fl
 
 Runner = Callable[[], Array]
 SLSQP_TOLERANCE = 1e-10  # on f; looser ones miss the accuracy that is checked
+LBFGSB_TOLERANCES = {"ftol": 1e-11, "gtol": 1e-6}  # likewise
 
 
 def scipy_arguments(
@@ -22,7 +23,9 @@ def scipy_arguments(
     return {"bounds": Bounds(lower, upper), "constraints": rows}
 
 
-def _from_python(w: Workload, solver: Any, **keywords: Any) -> Runner:
+def _from_python(
+    w: Workload, solver: Any, evaluations: Array | None = None, **keywords: Any
+) -> Runner:
     keywords |= scipy_arguments(*w.constraints)
 
     def fg(x: Array, c: Array) -> tuple[float, Array]:
@@ -31,10 +34,12 @@ def _from_python(w: Workload, solver: Any, **keywords: Any) -> Runner:
 
     def run() -> Array:
         x, values = w.x0, []
-        for c in w.series:
+        for k, c in enumerate(w.series):
             result = solver(fg, x if w.warm else w.x0, args=(c,), jac=True, **keywords)
             x = result.x
             values.append(result.fun)
+            if evaluations is not None:
+                evaluations[k] = result.nfev
         return np.array(values)
 
     return run
@@ -44,6 +49,11 @@ def scipy(w: Workload) -> Runner:
     return _from_python(
         w, minimize, method="SLSQP", options={"ftol": SLSQP_TOLERANCE, "maxiter": 1000}
     )
+
+
+def lbfgsb(w: Workload, evaluations: Array) -> Runner:
+    """For bounds alone. Records each solve's count in `evaluations`."""
+    return _from_python(w, minimize, evaluations, method="L-BFGS-B", options=LBFGSB_TOLERANCES)
 
 
 def callback(w: Workload) -> Runner:

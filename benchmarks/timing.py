@@ -1,6 +1,6 @@
-"""Times fletcher_lc beside SLSQP, and prints the tables of docs/benchmarks.md.
+"""Times fletcher_lc beside the fastest peers, and prints the tables of docs/benchmarks.md.
 
-python benchmarks/timing.py [--seed N] [solves] [updates] [sizes] [batch] [startup]
+python benchmarks/timing.py [--seed N] [table ...]
 """
 
 import os
@@ -17,6 +17,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import quadratic
 import runners
 import workloads
 
@@ -76,6 +77,42 @@ def solves(seed: int) -> None:
         *(f"{gain:.1f}" for gain in np.exp(np.log(gains).mean(axis=0))),
         "",
     )
+
+
+def bounds(seed: int) -> None:
+    heading("workload", "L-BFGS-B", "scijit", "callback", "compiled", "compiled gain",
+            "callback gain", "L-BFGS-B's calls", "our calls")  # fmt: skip
+    for w in workloads.bounded(seed):
+        theirs, ours = np.zeros((2, len(w.series)))
+        runs = {"lbfgsb": runners.lbfgsb(w, theirs), "scijit": runners.scijit(w)}
+        runs |= {"callback": runners.callback(w), "compiled": runners.compiled(w, ours)}
+        mark, t = marks({name: run() for name, run in runs.items()}), least_times(runs, 9)
+        times = (f"{1e6 * t[name] / len(w.series):,.1f}{mark[name]}" for name in runs)
+        gains = min(t["lbfgsb"], t["scijit"]) / t["compiled"], t["lbfgsb"] / t["callback"]
+        calls = (f"{counts.mean():.0f}" for counts in (theirs, ours))
+        row(w.name, *times, *(f"{gain:.1f}" for gain in gains), *calls)
+
+
+def qp(seed: int) -> None:
+    heading("n", "rows", "DAQP", "solve_qp", "gain")
+    rng, gains = np.random.default_rng(seed), []
+    for size in quadratic.SIZES:
+        p = quadratic.build(rng, *size, warm=False)
+        runs = {"daqp": quadratic.daqp_cold(p), "ours": quadratic.ours_cold(p)}
+        theirs, ours = quadratic.microseconds(runs, 9).values()
+        gains.append(theirs / ours)
+        row(*size, f"{theirs:,.1f}", f"{ours:,.1f}", f"{gains[-1]:.2f}")
+    row("geometric mean", "", "", "", f"{np.exp(np.log(gains).mean()):.2f}")
+
+
+def warm_qp(seed: int) -> None:
+    heading("n", "rows", "DAQP's Model", "its solve timer", "solve_quadratic", "gain over Model")
+    rng = np.random.default_rng(seed)
+    for size in quadratic.SIZES:
+        p = quadratic.build(rng, *size, warm=True)
+        runs = {"model": quadratic.daqp_warm(p, True), "timer": quadratic.daqp_warm(p, False)}
+        t = quadratic.microseconds(runs | {"ours": quadratic.ours_warm(p)}, 9)
+        row(*size, *(f"{each:,.1f}" for each in t.values()), f"{t['model'] / t['ours']:.2f}")
 
 
 def updates(seed: int) -> None:
@@ -188,7 +225,10 @@ def startup(seed: int) -> None:
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (solves, updates, sizes, batch, startup)}
+    tables = {
+        table.__name__: table
+        for table in (solves, bounds, qp, warm_qp, updates, sizes, batch, startup)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", default=list(tables), help=", ".join(tables))
     parser.add_argument("--seed", type=int, default=0)

@@ -126,3 +126,23 @@ def standard(seed: int) -> list[Workload]:
         portfolio(rng, 200, 1),
         Workload("control-20-warm", steering, reference, unused, np.zeros(20), ramps, warm=True),
     ]
+
+
+def bounded(seed: int) -> list[Workload]:
+    """With bounds alone, as L-BFGS-B needs."""
+    rng, unused = np.random.default_rng(seed), np.zeros((0, 0))
+
+    def box(n: int, lower: float, upper: float) -> Any:
+        return _constraints(np.zeros((0, n)), lower, upper, 0, 0)
+
+    def factors(n: int, count: int) -> Workload:
+        data = rng.normal(size=(count, n)), rng.normal(0, 0.5, (5, n)), np.zeros(n)
+        return Workload(f"factors-{n}", factor_risk, *data, box(n, -0.2, 0.5))
+
+    centres, reference = rng.uniform(0.9, 1.1, (100, 4)), rng.normal(size=(20, 20))
+    return [
+        Workload("valley-4", valley, centres, unused, np.eye(4)[1], box(4, 0, 2)),
+        Workload("control-20", steering, reference, unused, np.zeros(20), box(20, -1, 1)),
+        factors(50, 10),
+        factors(150, 2),
+    ]
