@@ -14,7 +14,7 @@ from ..state import State
 from .inputs import all_finite
 from .results import finish_without_value
 
-FIRST_RADIUS = 100.0  # the model is exact, so the box need only keep an unbounded step finite
+FIRST_RADIUS = 1e4  # the model is exact, so the box need only keep an unbounded step finite
 
 
 @kernel

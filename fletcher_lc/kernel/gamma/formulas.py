@@ -14,8 +14,6 @@ LEAST_KEPT = 0.01  # the share of a curvature that a definite update must keep
 NO_DENOMINATOR = 1e-8  # of its terms: SR1 would add a matrix of rounding error
 EXACT = 1e-12  # of Γδ: an error this small needs no update
 ROUNDINGS = 4.0  # in y, each of the precision times g
-UNDERSHOOT = 0.5  # a step that finds less than this share of Γ's curvature hints at concavity
-HINTS = 2  # in a row, for the hint to be believed
 
 
 @kernel
@@ -63,12 +61,8 @@ def _psb(w: State, step: Vector, error: Vector) -> None:
 
 
 @kernel
-def apply_pair(w: State, step: Vector, change: Vector, bend: Vector, latest: bool) -> None:
-    """The hybrid is SR1 where the reduced Γ stays positive definite, and else BFGS.
-
-    But it is SR1 if f looks concave: if yᵀδ ≤ 0, or the `latest` steps keep finding far less
-    curvature than Γ has.
-    """
+def apply_pair(w: State, step: Vector, change: Vector, bend: Vector) -> None:
+    """The hybrid is SR1 where the reduced Γ stays positive definite or yᵀδ ≤ 0, and else BFGS."""
     error, beyond_noise = w.other_work, splat(0.0)
     for i in range(0, w.width, LANES):
         store(error, i, load(change, i) - load(bend, i))
@@ -80,15 +74,9 @@ def apply_pair(w: State, step: Vector, change: Vector, bend: Vector, latest: boo
         _psb(w, step, error)
         return
     if w.update == codes.HYBRID and _sr1(w, step, error, LEAST_KEPT):
-        w.gamma.undershoots = 0
         return
     modelled, measured = dot(bend, step, w.width), dot(change, step, w.width)
-    definite = modelled > 0.0 and w.update != codes.SR1
-    if w.update == codes.HYBRID:
-        hint = latest and measured < UNDERSHOOT * modelled
-        w.gamma.undershoots = w.gamma.undershoots + 1 if hint else 0
-        definite &= measured > 0.0 and w.gamma.undershoots < HINTS
-    if definite:
+    if modelled > 0.0 and (w.update == codes.BFGS or (w.update == codes.HYBRID and measured > 0.0)):
         _bfgs(w, bend, error, modelled, measured)
     else:
         w.gamma.concave = 1

@@ -17,8 +17,7 @@ LEAST = 1e-200  # the curvature guessed where there is no slope
 
 @kernel
 def reset_gamma(w: State) -> None:
-    """Begin a solve, warm or cold. Γ itself stays, but not the record of recent updates."""
-    w.gamma.undershoots = 0
+    """Begin a solve. The dense Γ has nothing to forget: a cold one is guessed or loaded anew."""
 
 
 @kernel

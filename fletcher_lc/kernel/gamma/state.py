@@ -12,7 +12,6 @@ class Gamma:
     concave: int  # negative curvature in Γ was given or measured, and is to be believed
     guessed: int  # Γ is a multiple of I that no step has calibrated yet
     rough: int  # Γ grew from a guess, so its model need not be minimised exactly
-    undershoots: int  # updates in a row that found less curvature than Γ had
 
     # ---- The default update's record, from which it can build Γ on another first matrix.
     n_pairs: int  # seen since the guess, or -1 if Γ has no first matrix of our choice

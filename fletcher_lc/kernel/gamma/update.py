@@ -15,7 +15,9 @@ NO_CURVATURE = 1e-8  # of the guess: the first step has found none
 FLATTENED = 1e-3  # the share of the guess that is then kept
 SURPRISE = 1.5  # a Γ that predicts the curvature within this factor is not built afresh
 OFF_EARLY = 3.0  # the error in the first matrix that is worth a replay
-SURPRISE_LATE, OFF_LATE = 3.0, 16.0  # the same once the steps could span the face, or fill the ring
+# The same once the steps could span the face, or fill the ring: the first matrix then matters less.
+SURPRISE_LATE = 3.0
+OFF_LATE = 16.0
 
 
 @kernel
@@ -41,13 +43,13 @@ def _calibrate(w: State, factor: float) -> None:
 def _replay(w: State) -> None:
     """Build Γ from the first matrix and all pairs in the ring but the latest, and set Γδ."""
     set_diagonal(w, w.gamma.first)
-    w.gamma.concave = w.gamma.undershoots = 0
+    w.gamma.concave = 0
     count = w.gamma.n_pairs
     for k in range(max(0, count - min(w.history, 2 * w.n)), count):
         step = w.gamma.steps[k % w.history]
         times_gamma(w, w.qp.bend, step)
         if k < count - 1:
-            apply_pair(w, step, w.gamma.changes[k % w.history], w.qp.bend, False)
+            apply_pair(w, step, w.gamma.changes[k % w.history], w.qp.bend)
 
 
 @kernel
@@ -83,4 +85,4 @@ def learn_curvature(w: State, accepted: bool, noise: float) -> None:
     elif w.gamma.guessed and modelled > 0.0:
         _calibrate(w, BELOW * measured / modelled if found else FLATTENED)
     w.gamma.guessed = 0
-    apply_pair(w, w.qp.step, w.change, w.qp.bend, True)
+    apply_pair(w, w.qp.step, w.change, w.qp.bend)

@@ -26,9 +26,9 @@ from .flat_directions import NOISE, follow_concavity, follow_slope, slope_noise
 from .moves import PATIENCE, move
 from .working_set import face_dimension, rebuild, release, split
 
-# A rough model that is convex on its face may stop on the box after this share of a Newton step,
-# which has gained 19% or more of all that the face offers. Going on would cost many pivots.
-ENOUGH = 0.1
+# A rough model that is convex on its face may stop on the box after this share of a Newton step.
+# Going on would hold the box's sides one by one, for a model that is not trusted that far anyway.
+ENOUGH = 0.01
 WARY_SHARE = 0.9  # of the way to a new constraint, where f may be singular on it
 CANCELLED = 1e-6  # of pᵀΓp: a Newton step that has lost more is computed afresh
 MISSED = 1e-3  # of pᵀΓp: a slope left after a Newton step shows that CΓCᵀ is not I
