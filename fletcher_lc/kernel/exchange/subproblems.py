@@ -6,7 +6,7 @@ from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES, load, splat, store, total
 from ..._compiler.views import Vector
 from .. import codes
-from ..gamma.model import load_gamma, reload_gamma
+from ..gamma.model import equals_gamma, keep_gamma, load_gamma
 from ..iteration import resume, start
 from ..qp.directions import times_gamma
 from ..start import find_first_point
@@ -50,14 +50,15 @@ def _evaluate_quadratic(w: State) -> float:
 @kernel
 def _minimise_quadratic(w: State, hessian: Vector) -> int:
     """Minimise linearᵀx + ½xᵀ·hessian·x. Iterations only widen the box and check the result."""
-    if not (all_finite(w, w.linear, w.n) and all_finite(w, hessian, w.n_squared)):
+    same = w.warm != 0 and equals_gamma(w, hessian)
+    if not (all_finite(w, w.linear, w.n) and (same or all_finite(w, hessian, w.n_squared))):
         return codes.BAD_QUADRATIC
     warm, first_radius = w.warm, w.first_radius
     w.quadratic, w.first_radius = 1, FIRST_RADIUS
     answer = start(w)
     if answer == codes.EVALUATE:
-        if warm:
-            reload_gamma(w, hessian)
+        if same:
+            keep_gamma(w)
         else:
             load_gamma(w, hessian)
     w.warm = 1  # from here on the iteration has a Γ to keep

@@ -51,7 +51,7 @@ def _store_symmetric_part(w: State, matrix: Vector) -> bool:
 
 
 @kernel
-def _equals_gamma(w: State, matrix: Vector) -> bool:
+def equals_gamma(w: State, matrix: Vector) -> bool:
     """A quick test, which only a symmetric matrix can pass."""
     n, scale, whole, apart = w.n, w.region.scale, w.n & -LANES, splat(0.0)
     for i in range(n):
@@ -65,23 +65,18 @@ def _equals_gamma(w: State, matrix: Vector) -> bool:
 
 
 @kernel
-def _adopt_given(w: State, changed: bool) -> None:
+def keep_gamma(w: State) -> None:
+    """From now on Γ counts as given."""
     w.gamma.guessed, w.gamma.concave, w.gamma.n_pairs, w.gamma.rough = 0, 1, -1, 0
-    if changed and (w.held.n_curved or w.held.pivots):
-        rebuild(w)
 
 
 @kernel
 def load_gamma(w: State, matrix: Vector) -> None:
-    """Γ = the symmetric part of a matrix in the user's units."""
-    _store_symmetric_part(w, matrix)
-    _adopt_given(w, True)
-
-
-@kernel
-def reload_gamma(w: State, matrix: Vector) -> None:
-    """`load_gamma`, but the factors stay if Γ does."""
-    _adopt_given(w, not _equals_gamma(w, matrix) and _store_symmetric_part(w, matrix))
+    """Γ = the symmetric part of a matrix in the user's units. If it was, the factors stay."""
+    keep_gamma(w)
+    changed = _store_symmetric_part(w, matrix)
+    if (changed or not w.warm) and (w.held.n_curved or w.held.pivots):
+        rebuild(w)
 
 
 @kernel
