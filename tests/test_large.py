@@ -23,6 +23,7 @@ from scipy.optimize import Bounds, minimize
 import fletcher_lc as fl
 from fletcher_lc._compiler import symbols
 from fletcher_lc._compiler.bridges import source_of
+from fletcher_lc._compiler.jit import kernel_callees
 from fletcher_lc._compiler.layout import FIELDS
 from fletcher_lc._drivers.pairs import expand_gamma, seed_gamma, store_gamma
 
@@ -85,8 +86,7 @@ def test_no_code_of_the_form_reaches_a_dense_buffer():
     forbidden = dense | {name.rpartition(".")[2] for name in dense} - shared
     reached = [source_of(symbols.LIMITED)]
     for function in reached:
-        callees = [function.__globals__.get(name) for name in function.__code__.co_names]
-        reached += [f for f in callees if hasattr(f, "is_kernel") and f not in reached]
+        reached += [f for f in kernel_callees(function).values() if f not in reached]
     used = {
         name
         for function in reached
