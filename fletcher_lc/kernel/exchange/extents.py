@@ -12,7 +12,7 @@ HISTORY = 32  # the most pairs that the dense Γ can replay
 # The choice of form, from the measurements in docs/large.md.
 PAIRS = 10
 LIMITED_FROM = 200  # variables
-VARIABLES_PER_ROW = 10  # with fewer, the rows' Gram matrix costs as much as a dense Γ
+VARIABLES_PER_ROW = 4  # with fewer, the rows' Gram matrix costs nearly as much as a dense Γ
 
 
 @kernel

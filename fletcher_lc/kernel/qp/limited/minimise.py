@@ -35,7 +35,7 @@ WORTHWHILE = 0.1  # a further move must offer this share of the decrease so far
 ROUNDS = 10  # of releasing and minimising; the next iteration goes on from where they end
 NEWTON_STEPS = 20  # in a round
 SHORTCUTS = 3  # projections of one Newton step, each from a quarter as far as the last
-FARTHEST = 1e8  # a target further from the box, in its widths, would cost the projection its digits
+FARTHEST = 1e4  # radii to a target; one further off costs the projection digits, and is an LP
 NEGLIGIBLE = 1e-6  # terms of a row below this share of the radius get no digits of their own
 
 

@@ -7,7 +7,8 @@ multiplier reaches zero, and violated rows are held once the others are met.
 
 Where the held rows are dependent on the free variables, the function is linear along that
 dependence p. The search then follows p until a variable comes free or a row is released. If neither
-ever happens, p proves that the constraints conflict. The working set ends independent.
+ever happens, p proves that the constraints conflict. A dependent row that is met already is set
+aside, and at the end its multiplier passes to others, so that the working set is independent.
 """
 
 from math import inf, sqrt
@@ -26,6 +27,7 @@ from .working_set import mark_held, release_row
 
 SUMMATION = 2e-16  # the error of a row's value, relative to its terms and to √n
 HAIR = 1e-10  # the most that this may grow to, where rows conflict by rounding error
+SPILL = 1e-3  # of |z|: the terms of other rows, whose rounding error reaches a row that has none
 GROWTH = 4.0  # of that tolerance, each time a Newton step that should have been exact is not
 NOISE = 1e-13  # a part of a dependence below this share of the largest is zero
 LONGEST_NEWTON = 1e3  # beyond this multiple of a Newton step, only noise can be left of its slope
@@ -71,7 +73,7 @@ def _measure_rows(
             gap = abs(z[k] - (upper[k] if w.held.side[k] > 0.0 else lower[k]))
         if -HAIR * length <= gap <= HAIR * length:
             terms = absolute_dot(w.limits.rows[j], z, w.width)
-        w.face.tolerances[j] = share * (terms + floor)
+        w.face.tolerances[j] = share * (terms + SPILL * length + floor)
 
 
 @kernel
@@ -97,7 +99,7 @@ def _hold_violated(w: State, z: Vector, lower: Vector, upper: Vector) -> bool:
             k = w.width + j
             violation = max(lower[k] - z[k], z[k] - upper[k])
             if violation > max(worst, w.face.tolerances[j]) and not (
-                w.held.side[k] or w.face.implied[j]
+                w.held.side[k] or w.face.aside[j]
             ):
                 chosen, worst = k, violation
         if chosen < 0:
@@ -127,8 +129,6 @@ def _take_step(w: State, s: float, vanishing: int, lower: Vector, upper: Vector)
         w.face.multipliers[w.held.active_rows[place] - w.width] += s * w.face.ascent[place]
     if vanishing >= 0:
         release_row(w, vanishing)
-    if s > 0.0:
-        fill(w.face.implied, 0.0, w.limited_rows)
 
 
 @kernel
@@ -181,13 +181,33 @@ def _turn_round(w: State) -> None:
 
 
 @kernel
+def _set_aside(w: State, place: int) -> None:
+    """The dependent row is met. It keeps its multiplier, and waits."""
+    k = w.held.active_rows[place]
+    w.face.aside[k - w.width] = w.held.side[k]
+    release_row(w, place)
+
+
+@kernel
+def _recall_rows(w: State, z: Vector, lower: Vector, upper: Vector, every: bool) -> None:
+    """End the wait of the rows that a step has taken off their limits, or of `every` one."""
+    for j in range(w.m):
+        k, side = w.width + j, w.face.aside[j]
+        gap = abs(z[k] - (upper[k] if side > 0.0 else lower[k]))
+        if side and (every or gap > w.face.tolerances[j]):
+            w.face.aside[j] = 0.0
+            if w.face.multipliers[j] or (lower[k] == upper[k] and not every):
+                mark_held(w, k, side)
+
+
+@kernel
 def _shed_dependence(w: State, place: int, lower: Vector, upper: Vector) -> None:
-    """The dependent row is met: pass its multiplier to the others, until one of them vanishes."""
+    """Pass a dependent row's multiplier to the others, until one vanishes. The point stays."""
     j = w.held.active_rows[place] - w.width
     if w.face.multipliers[j] == 0.0:
-        w.face.implied[j] = 1.0
         release_row(w, place)
         return
+    _take_dependence(w, place)
     if w.face.multipliers[j] > 0.0:
         _turn_round(w)
     vanishing, reach = _first_to_vanish(w, lower, upper, abs(w.face.multipliers[j]))
@@ -195,6 +215,17 @@ def _shed_dependence(w: State, place: int, lower: Vector, upper: Vector) -> None
     _, falling, _, first = survey(w, 0.0)
     s = 0.0 if falling > 0.0 else min(first, reach)
     _take_step(w, s, -1 if s < reach else vanishing if vanishing >= 0 else place, lower, upper)
+
+
+@kernel
+def _make_independent(w: State, lower: Vector, upper: Vector) -> bool:
+    """Each turn frees a variable or releases a row, unless rounding error interferes."""
+    for _ in range(1 + 2 * w.m):
+        dependent = factorise(w)
+        if dependent < 0:
+            return True
+        _shed_dependence(w, dependent, lower, upper)
+    return False
 
 
 @kernel
@@ -231,7 +262,7 @@ def project_within(w: State, z: Vector, lower: Vector, upper: Vector, floor: flo
     _place_point(w, z, lower, upper)
     if w.m == 0:
         return codes.SUCCESS
-    fill(w.face.implied, 0.0, w.limited_rows)
+    fill(w.face.aside, 0.0, w.limited_rows)
     share, newcomers = SUMMATION * (4.0 + sqrt(w.n)), w.m
     _measure_rows(w, z, lower, upper, share, floor)
     for _ in range(200 + 50 * w.m):
@@ -243,13 +274,13 @@ def project_within(w: State, z: Vector, lower: Vector, upper: Vector, floor: flo
             _find_residuals(w, z, lower, upper, True)
             slope, tolerance = _take_dependence(w, dependent)
             if abs(slope) <= tolerance:
-                _shed_dependence(w, dependent, lower, upper)
-            else:
-                lasting = _follow_dependence(w, slope, tolerance, lower, upper)
-                if lasting * share > HAIR * tolerance:
-                    return codes.INFEASIBLE
-                if lasting > 0.0:
-                    share *= 2.0 * lasting / tolerance
+                _set_aside(w, dependent)
+                continue
+            lasting = _follow_dependence(w, slope, tolerance, lower, upper)
+            if lasting * share > HAIR * tolerance:
+                return codes.INFEASIBLE
+            if lasting > 0.0:
+                share *= 2.0 * lasting / tolerance
         elif _find_residuals(w, z, lower, upper, False):
             worst = largest(w.face.residuals, w.held.n_active)
             if _newton_step(w, lower, upper) and worst <= HAIR * largest(z, w.width):
@@ -258,8 +289,10 @@ def project_within(w: State, z: Vector, lower: Vector, upper: Vector, floor: flo
             newcomers = w.held.n_active
             if _hold_violated(w, z, lower, upper):
                 continue
-            return codes.SUCCESS
+            _recall_rows(w, z, lower, upper, True)
+            return codes.SUCCESS if _make_independent(w, lower, upper) else codes.ILL_CONDITIONED
         newcomers = w.m
         _place_point(w, z, lower, upper)
         _measure_rows(w, z, lower, upper, share, floor)
+        _recall_rows(w, z, lower, upper, False)
     return codes.ILL_CONDITIONED

@@ -30,7 +30,7 @@ class Face:
     multipliers: Annotated[Vector, "limited_rows"]  # by row of A
     residuals: Annotated[Vector, "limited_rows"]
     tolerances: Annotated[Vector, "limited_rows"]  # by row of A
-    implied: Annotated[Vector, "limited_rows"]  # by row of A: it holds wherever those held do
+    aside: Annotated[Vector, "limited_rows"]  # by row of A: the side of one that is set aside
     ascent: Annotated[Vector, "limited_rows"]  # a direction p for the multipliers
     pull: Annotated[Vector, "limited_total"]  # Aᵀp
     enter: Annotated[Vector, "limited_total"]  # the step along p at which a variable comes free
