@@ -262,3 +262,16 @@ def test_a_cold_solve_owes_nothing_to_earlier_ones():
     ws.set_limits(p.lower, p.upper)
     second, again = solve(p, ws)
     assert second == first and np.array_equal(again, x)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_degenerate_flows(seed):
+    """At a shortest path nearly all of the nodes' rows have every one of their terms at zero."""
+    rng = np.random.default_rng(seed)
+    tails = np.r_[np.arange(59), rng.integers(0, 60, 440)]
+    heads = (tails + np.r_[np.ones(59, int), rng.integers(1, 12, 440)]) % 60
+    A = 1.0 * (tails == np.arange(60)[:, None]) - (heads == np.arange(60)[:, None])
+    b, c = np.r_[0.1, np.zeros(39), -0.1, np.zeros(19)], rng.uniform(1, 2, 499)
+    p = problem(lambda x: (c @ x, c), np.zeros(499), 0, np.inf, A, b, b)
+    result = p.minimize(memory=10)
+    assert result.success and result.fun == pytest.approx(highs(p, c).fun, rel=1e-8)
