@@ -91,3 +91,18 @@ def test_one_stiff_direction_does_not_set_the_curvature_of_the_others():
     result = fl.minimize(quadratic(H, -H @ centre), 0 * centre, jac=True)
     assert result.x == pytest.approx(centre, abs=1e-5) and result.nfev <= 12
     assert np.median(np.linalg.eigvalsh(result.gamma)) == pytest.approx(1, rel=0.6)
+
+
+@pytest.mark.parametrize("spread", [1, 100])
+def test_a_long_solve_keeps_what_it_has_learnt(spread):
+    """SR1 needs about n steps for a quadratic, and a replay of the last few would lose them."""
+    n, rng = 100, np.random.default_rng(0)
+    basis, centre = np.linalg.qr(rng.normal(size=(n, n)))[0], rng.normal(size=n)
+    basis *= np.geomspace(1, spread, n)[:, None]
+    H = basis * np.geomspace(1, 1e6, n) @ basis.T
+
+    def fg(x):
+        return (x - centre) @ H @ (x - centre) / 2, H @ (x - centre)
+
+    result = fl.minimize(fg, np.zeros(n), jac=True, options={"memory": 0})
+    assert result.x == pytest.approx(centre, abs=1e-4) and result.nfev <= 3 * n

@@ -21,4 +21,5 @@ class Gamma:
     change_squares: Annotated[Vector, "order"]  # and of yᵢ²/yᵀδ
     evidence: float  # that their ratios describe f better than a multiple of I does
     first: Annotated[Vector, "order"]  # the diagonal under all the updates
+    first_since: int  # the pair that chose it
     proposed: Annotated[Vector, "order"]

@@ -63,6 +63,12 @@ def _review_first(w: State, modelled: float, measured: float) -> None:
     is_uniform = propose_first(w, modelled, measured)
     if seen and not first_is_off(w, OFF_LATE if late else OFF_EARLY):
         return
+    # Pairs that have left the ring hold what an ill-conditioned f has taught. Only a diagonal
+    # that keeps moving, as an entropy's does, shows that they are out of date.
+    forgets = seen >= w.history and 2 * face_dimension(w) > w.history
+    if forgets and (is_uniform or seen - w.gamma.first_since > w.history):
+        return
+    w.gamma.first_since = seen
     assign(w.gamma.first, 1.0, w.gamma.proposed, w.width)
     if w.gamma.guessed and is_uniform:
         _calibrate(w, w.gamma.first[0] / w.gamma.matrix[0][0])
