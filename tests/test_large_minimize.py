@@ -58,6 +58,21 @@ def test_warm_start_from_either_form_to_either(before, after):
         fl.minimize(lambda x: x @ x, [1, 2], warm_start=first)
 
 
+def test_the_dense_form_takes_over_an_ill_conditioned_problem():
+    n, rng, calls = 200, np.random.default_rng(0), []
+    turn, centre = np.linalg.qr(rng.normal(size=(n, n)))[0], rng.normal(size=n)
+    bowl = quadratic(turn * np.geomspace(1, 1e6, n) @ turn.T, np.zeros(n))
+
+    def fg(x):
+        calls.append(0)
+        return bowl(x - centre)
+
+    result = fl.minimize(fg, np.zeros(n), jac=True, history=True)
+    assert result.success and result.x == pytest.approx(centre, abs=1e-4)
+    assert result.nfev == len(calls) and [r.nit for r in result.history] == [*range(result.nit + 1)]
+    assert fl.minimize(fg, np.zeros(n), jac=True, maxiter=510).nit == 510
+
+
 def test_a_hessian_keeps_the_dense_form():
     n = 400
     result = fl.minimize(distance_to(1.0), np.zeros(n), jac=True, hess=lambda x: np.eye(n))

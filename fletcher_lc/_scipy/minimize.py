@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._compiler.buffer import check_size, fields
+from .._compiler.buffer import check_size, fields, need_dense
 from .._compiler.views import Vector
 from .._drivers.arguments import as_floats, as_tuple
 from .._drivers.pairs import store_gamma
@@ -23,6 +23,8 @@ from .progress import Progress, print_summary
 from .result import Result, add_note, solution
 from .stepped import run_by_complex_step
 
+_AFFORDS_DENSE = 2000  # variables: a dense workspace then takes 160 MB
+_LIMITED_STEPS = 500  # far more than the limited-memory form needs where it suits the problem
 _SINGULAR = (
     "hess_inv is NaN: along the active constraints the Hessian is singular, not positive "
     "definite, or cannot be measured."
@@ -40,6 +42,46 @@ def read_start(x0: ArrayLike, name: str) -> Vector:
     if np.count_nonzero(np.isfinite(x)) < x.size:
         raise ValueError(f"{name} must be finite, with no NaN")
     return x.flatten()
+
+
+def _solve(
+    objective: Objective,
+    x: Vector,
+    region: _constraints.Region,
+    ws: Workspace,
+    limits: tuple[float, int, int],
+    progress: Progress | None,
+) -> tuple[Objective, str]:
+    """Overwrite x. Returns the objective for any further calls, and a note for the message."""
+    if objective.asks_complex_step and not objective.has_gradient:
+        return run_by_complex_step(objective, x, region, ws, limits, progress)
+    run(objective, x, ws, limits, False, progress)
+    return objective, ""
+
+
+def _solve_in_either_form(
+    objective: Objective,
+    x: Vector,
+    region: _constraints.Region,
+    ws: Workspace,
+    limits: tuple[float, int, int],
+    progress: Progress | None,
+) -> tuple[Objective, str]:
+    """A few pairs cannot learn an ill-conditioned Hessian, which a dense Γ does in some n steps."""
+    w, (tol, maxiter, maxfev) = fields(ws), limits
+    patience = min(maxiter, max(_LIMITED_STEPS, len(x)))
+    outcome = _solve(objective, x, region, ws, (tol, patience, maxfev), progress)
+    nit, nfev, njev = w.nit, w.nfev, w.njev
+    if w.status not in (codes.MAX_ITERATIONS, codes.STALLED) or nit >= maxiter or nfev >= maxfev:
+        return outcome
+    need_dense(ws)
+    dense = fields(ws)
+    dense.precision, dense.difference_step = w.precision, w.difference_step
+    if progress:
+        progress.go_on_in(dense)
+    outcome = _solve(objective, x, region, ws, (tol, maxiter - nit, maxfev - nfev), progress)
+    dense.nit, dense.nfev, dense.njev = dense.nit + nit, dense.nfev + nfev, dense.njev + njev
+    return outcome
 
 
 def _add_inverse_hessian(
@@ -141,11 +183,12 @@ def minimize(
     if callback is not None or level > 1 or options.get("history"):
         progress = Progress(w, callback, level > 1, bool(options.get("history")))
 
-    note = ""
-    if objective.asks_complex_step and not objective.has_gradient:
-        objective, note = run_by_complex_step(objective, x, region, ws, limits, progress)
+    if w.memory and w.automatic and len(x) <= _AFFORDS_DENSE:
+        objective, note = _solve_in_either_form(objective, x, region, ws, limits, progress)
+        w = fields(ws)
+        spare = spare if w.memory else None
     else:
-        run(objective, x, ws, limits, False, progress)
+        objective, note = _solve(objective, x, region, ws, limits, progress)
 
     _constraints.verify(blocks, x, lower, upper)
     has_gamma = isfinite(w.fun) and w.can_warm

@@ -23,6 +23,10 @@ class Progress:
         self._w, self._callback, self._table = w, callback, table
         self._takes_result = callback is not None and _takes_result(callback)
         self.history: list[Result] | None = [] if keep_history else None
+        self._steps = self._calls = 0  # in an earlier workspace
+
+    def go_on_in(self, w: State) -> None:
+        self._steps, self._calls, self._w = self._w.nit, self._w.nfev, w
 
     def iterate(self) -> Result:
         w, n = self._w, self._w.n
@@ -31,20 +35,22 @@ class Progress:
             fun=float(w.fun),
             jac=w.gradient[:n].copy(),
             optimality=float(w.optimality),
-            nit=w.nit,
-            nfev=w.nfev,
+            nit=self._steps + w.nit,
+            nfev=self._calls + w.nfev,
             box=w.region.radius * w.region.size[:n] * w.region.scale[:n],
         )
 
     def __call__(self) -> bool:
         """True if the callback asks to stop."""
         w = self._w
+        if self._calls and w.nit == 0:  # the last iterate again
+            return False
         if self._table:
             if w.nit == 0:
                 print("  NIT     FC           OBJFUN  KKT ERROR     RADIUS ACTIVE")
             print(
-                f"{w.nit:5} {w.nfev:6} {w.fun:16.8e} {w.optimality:10.2e} {w.region.radius:10.2e} "
-                f"{np.count_nonzero(w.active):6}"
+                f"{self._steps + w.nit:5} {self._calls + w.nfev:6} {w.fun:16.8e} "
+                f"{w.optimality:10.2e} {w.region.radius:10.2e} {np.count_nonzero(w.active):6}"
             )
         if self.history is not None:
             self.history.append(self.iterate())
