@@ -84,8 +84,11 @@ def _looks_separable(w: State) -> bool:
 
 
 @kernel
-def propose_first(w: State, modelled: float, measured: float) -> bool:
-    """Remember the pair, and put in `proposed` the D that it suggests. True for a multiple of I."""
+def propose_first(w: State, modelled: float, measured: float) -> tuple[bool, float]:
+    """Remember the pair, and put in `proposed` the D that it suggests.
+
+    Returns whether that is a multiple of I, and its misfit.
+    """
     proposed, step, seen = w.gamma.proposed, w.qp.step, w.gamma.n_pairs
     uniform = measured / dot(step, step, w.width)
     fill(proposed, uniform, w.width)
@@ -110,7 +113,7 @@ def propose_first(w: State, modelled: float, measured: float) -> bool:
     assign(
         proposed, share * measured / weighted_squares(proposed, step, w.width), proposed, w.width
     )
-    return is_uniform
+    return is_uniform, misfit
 
 
 @kernel

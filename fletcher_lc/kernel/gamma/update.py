@@ -18,6 +18,9 @@ OFF_EARLY = 3.0  # the error in the first matrix that is worth a replay
 # The same once the steps could span the face, or fill the ring: the first matrix then matters less.
 SURPRISE_LATE = 3.0
 OFF_LATE = 16.0
+PAIRS_PER_VARIABLE = 2  # later updates have overwritten what older pairs taught
+GOOD_FIT = 0.5  # a diagonal with a smaller misfit knows f better than old pairs do
+FEW_PAIRS = 3  # which are then enough
 
 
 @kernel
@@ -40,12 +43,12 @@ def _calibrate(w: State, factor: float) -> None:
 
 
 @kernel
-def _replay(w: State) -> None:
-    """Build Γ from the first matrix and all pairs in the ring but the latest, and set Γδ."""
+def _replay(w: State, most: int) -> None:
+    """Build Γ from the first matrix and the `most` latest pairs but the very last, and set Γδ."""
     set_diagonal(w, w.gamma.first)
     w.gamma.concave = 0
     count = w.gamma.n_pairs
-    for k in range(max(0, count - min(w.history, 2 * w.n)), count):
+    for k in range(max(0, count - most), count):
         step = w.gamma.steps[k % w.history]
         times_gamma(w, w.qp.bend, step)
         if k < count - 1:
@@ -60,7 +63,7 @@ def _review_first(w: State, modelled: float, measured: float) -> None:
     if seen and measured < surprise * modelled and modelled < surprise * measured:
         remember_pair(w, measured)
         return
-    is_uniform = propose_first(w, modelled, measured)
+    is_uniform, misfit = propose_first(w, modelled, measured)
     if seen and not first_is_off(w, OFF_LATE if late else OFF_EARLY):
         return
     # Pairs that have left the ring hold what an ill-conditioned f has taught. Only a diagonal
@@ -73,7 +76,8 @@ def _review_first(w: State, modelled: float, measured: float) -> None:
     if w.gamma.guessed and is_uniform:
         _calibrate(w, w.gamma.first[0] / w.gamma.matrix[0][0])
     else:
-        _replay(w)
+        fits = not is_uniform and misfit < GOOD_FIT
+        _replay(w, FEW_PAIRS if fits else min(w.history, PAIRS_PER_VARIABLE * w.n))
 
 
 @kernel
