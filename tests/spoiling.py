@@ -116,3 +116,12 @@ def fault(driver, seed):
         return fl.Status(status).name
     assert_feasible(p, x)
     return None if driver is by_find_feasible or np.abs(x - p.x).max() <= 1e-4 else "false success"
+
+
+def spoilt_conflict(seed):
+    """One more row contradicts a combination of the others, by 1."""
+    rng = np.random.default_rng(seed)
+    p = round_problem(rng)[0]
+    normals, lower = np.vstack([np.eye(len(p.x0)), p.A]), np.r_[p.lower, p.A_lower]
+    y = rng.integers(0, 3, len(lower)) * np.isfinite(lower)
+    return spoil(p.with_rows(y @ normals, -np.inf, y[y > 0] @ lower[y > 0] - 1), rng)

@@ -122,3 +122,14 @@ def test_equilibrium_with_trace_species(seed, lower):
         fg, np.full(10, 0.1), lower, np.inf, atoms, atoms @ amounts, atoms @ amounts
     ).minimize()
     assert result.success and result.x == pytest.approx(amounts, rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize("jac", [True, None])
+@pytest.mark.parametrize("date", [2026.0, 1.7e6, 1.7e9])
+def test_variable_whose_changes_are_tiny_beside_its_size(date, jac):
+    def fg(x):
+        miss = np.array([x[0] - 1.3, (x[1] - date) - 0.123456789])
+        return 0.02 + np.log1p(miss @ miss), 2 * miss / (1 + miss @ miss)
+
+    result = problem(fg, [1, date + 1.5]).minimize(jac=jac)
+    assert result.success and result.fun == pytest.approx(0.02, abs=1e-9) and result.noise < 1e-9

@@ -36,11 +36,12 @@ from .state import State
 from .verdict.doubts import REFUTED, read_look_back, weigh_gradient
 from .verdict.evidence import record_sensitivity
 from .verdict.optimality import CERTAIN_GROWTH, diverges
-from .verdict.probes import BACK, read_probe
+from .verdict.probes import BACK, SETTLING, end_probe, read_probe
 from .verdict.progress import is_noisy, note_first_point, note_progress
 from .verdict.recovery import adapt_to_noise, move_inside
-from .verdict.review import review_step
+from .verdict.review import has_solved_model, review_step
 
+MOST_PROPOSALS = 500  # in a row that lead to no call of f: enough to shrink any box to nothing
 WALL = 10.0  # times the predicted decrease: a rise that says nothing about the curvature at x
 
 
@@ -89,8 +90,8 @@ def _judge(w: State) -> bool:
         read_probe(w, is_noisy(w))
     else:
         adjust_radius(w, decrease)
-    if probing == BACK:
-        return read_look_back(w) and _leave_plateau(w)
+    if probing >= BACK:
+        return (probing == SETTLING or read_look_back(w)) and _start_again(w)
     if w.has_gradient:
         _learn(w, decrease)
     if not decrease > 0.0:
@@ -128,8 +129,10 @@ def _move_to_trial(w: State) -> None:
 
 
 @kernel
-def _leave_plateau(w: State) -> bool:
+def _start_again(w: State) -> bool:
+    """From the trial point, whatever f is there: the old box and Γ no longer apply."""
     if w.has_gradient:
+        w.lowest_f = w.trial_f
         _move_to_trial(w)
         w.nit += 1
         open_box(w)
@@ -149,6 +152,7 @@ def _begin(w: State) -> None:
         load_gamma(w, w.user_gamma)
     elif not w.warm:
         guess_gamma(w)
+        mend_units(w)
     elif w.gamma.guessed:
         restart(w)
     w.can_warm = 1
@@ -178,6 +182,7 @@ def _advance(w: State, value: float) -> int:
             return codes.EVALUATE
         if w.stage == stages.TRIAL_VALUE:
             moved = _judge(w)
+            end_probe(w)
         elif w.stage == stages.FIRST_VALUE:
             if not w.has_gradient:
                 return move_inside(w)
@@ -191,6 +196,8 @@ def _advance(w: State, value: float) -> int:
             return finish(w, codes.STALLED)
         if moved and diverges(w, CERTAIN_GROWTH):
             return finish(w, codes.UNBOUNDED)
+        if moved and has_solved_model(w):
+            return finish(w, codes.SUCCESS)
         if moved and w.exact_hessian:
             return request_hessian(w)
 
@@ -198,10 +205,11 @@ def _advance(w: State, value: float) -> int:
     if moved and w.report:
         export_iterate(w)
         return codes.ITERATE
-    answer = stages.CONTINUE
-    while answer == stages.CONTINUE:
+    for _ in range(MOST_PROPOSALS):
         answer = _propose(w)
-    return answer
+        if answer != stages.CONTINUE:
+            return answer
+    return finish(w, codes.STALLED)
 
 
 @kernel

@@ -12,6 +12,7 @@ from .feasibility.repair import make_feasible
 from .feasibility.rows import (
     adopt_limits,
     apply_rows,
+    forget_floors,
     scale_limits,
     scale_rows,
     survey_rows,
@@ -30,6 +31,7 @@ from .region.scaling import (
     track_sizes,
 )
 from .slopes.differences import forget_slopes
+from .slopes.jags import forget_jags
 from .slopes.noise import forget_noise
 from .state import State
 from .verdict.progress import forget_progress
@@ -125,6 +127,8 @@ def _reset(w: State) -> None:
     forget_poles(w)
     forget_slopes(w)
     forget_noise(w)
+    forget_jags(w)
+    forget_floors(w)
     forget_centre(w)
     reset_gamma(w)
 

@@ -69,6 +69,12 @@ def _mark_unknowns(w: State) -> None:
 @kernel
 def export_iterate(w: State) -> None:
     w.optimality = kkt_error(w)
+    _export_point(w)
+
+
+@kernel
+def _export_point(w: State) -> None:
+    """With the multipliers that `kkt_error` has left."""
     w.fun = w.f
     to_users_point(w, w.x)
     for i in range(w.n):
@@ -93,7 +99,10 @@ def finish(w: State, status: int) -> int:
             w.g[i] = w.best_g[i] * w.region.scale[i]
         w.f = w.best_f
         apply_rows(w, w.x)
-    export_iterate(w)
+    if status == codes.SUCCESS:
+        _export_point(w)
+    else:
+        export_iterate(w)
     return codes.DONE
 
 

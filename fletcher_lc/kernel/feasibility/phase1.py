@@ -22,7 +22,7 @@ from ..qp.working_set import (
     split_normal,
 )
 from ..state import State
-from .rows import apply_rows, clip, is_accurate, rounding_error
+from .rows import apply_rows, clip, is_accurate, rounding_error, violation
 
 VIOLATED = 4.0  # times the rounding error: a smaller violation is left alone
 NO_COEFFICIENT = 1e-13  # of the largest, in a dependence among constraints
@@ -130,9 +130,10 @@ def _sweep(w: State, x: Vector) -> bool:
         _move_onto_working_set(w, x)
         k = _most_violated(w, x)
         if k < 0:
-            break
+            return True
         if not _satisfy(w, x, k):
             return False
+    apply_rows(w, x)
     return True
 
 
@@ -146,8 +147,9 @@ def project(w: State, x: Vector) -> int:
     """
     for attempt in range(ATTEMPTS):  # a repeat has fresh factors, and starts nearer
         if _sweep(w, x):
-            clip(w, x)
-            apply_rows(w, x)
+            if violation(w, x, 0, w.width) > 0.0:
+                clip(w, x)
+                apply_rows(w, x)
             if is_accurate(w, x):
                 return codes.SUCCESS
         elif attempt:

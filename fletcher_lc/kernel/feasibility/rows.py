@@ -3,7 +3,20 @@
 from math import inf, sqrt
 
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, highest, larger, load, smaller, splat, store
+from ..._compiler.lanes import (
+    LANES,
+    highest,
+    if_above,
+    larger,
+    load,
+    load_until,
+    magnitude,
+    positions,
+    smaller,
+    splat,
+    store,
+    total,
+)
 from ..._compiler.views import Vector, tail
 from ..dense import absolute_dot, assign, dot, fill, is_finite, largest, products
 from ..state import State
@@ -31,17 +44,23 @@ def survey_rows(w: State) -> bool:
         return False
     w.limits.has_sole = 0
     for j in range(w.m):
-        row, top, least, count, column = tail(w.user_rows, j * w.n), 0.0, inf, 0, -1
-        for i in range(w.n):
-            entry = abs(row[i])
-            top = max(top, entry)
-            count, column = count + (entry > 0.0), i if entry > 0.0 else column
-        for i in range(w.n):
-            least = min(least, abs(row[i]) if abs(row[i]) > NO_COEFFICIENT * top else inf)
+        row = tail(w.user_rows, j * w.n)
+        tops = counts = columns = zero = splat(0.0)
+        for i in range(0, w.n, LANES):
+            entries = magnitude(load_until(row, i, w.n))
+            tops, counts = larger(entries, tops), counts + if_above(entries, zero, splat(1.0), zero)
+            columns = if_above(entries, zero, positions(i), columns)
+        top, count, leasts = highest(tops), total(counts), splat(inf)
+        for i in range(0, w.n, LANES):
+            entries = magnitude(load_until(row, i, w.n))
+            leasts = smaller(
+                if_above(entries, splat(NO_COEFFICIENT * top), entries, leasts), leasts
+            )
+        least = -highest(zero - leasts)
         if top <= VANISHING:
-            top, least, count = 1.0, 1.0, 0
+            top, least, count = 1.0, 1.0, 0.0
         w.limits.top[j], w.limits.least[j] = top, least
-        w.limits.sole[j] = column if count == 1 else -1
+        w.limits.sole[j] = int(highest(columns)) if count == 1 else -1
         w.limits.has_sole |= count == 1
     w.limits.surveyed, w.new_rows = 1, 0
     return True
@@ -59,6 +78,21 @@ def adopt_limits(w: State) -> None:
     w.limits.shifted = 0
     if w.limits.has_sole:
         fold_rows(w)
+    for i in range(w.n if w.limits.has_floors else 0):
+        lower[i] = w.limits.floors[i] or lower[i]
+
+
+@kernel
+def raise_floors(w: State) -> None:
+    """Put `floors` in force, until the end of the solve."""
+    w.limits.has_floors = 1
+    adopt_limits(w)
+    scale_limits(w)
+
+
+@kernel
+def forget_floors(w: State) -> None:
+    w.limits.has_floors = 0
 
 
 @kernel
@@ -91,8 +125,8 @@ def scale_rows(w: State) -> None:
     """Express the rows in the scaled variables, each with unit length."""
     for j in range(w.m):
         row, given = w.limits.rows[j], tail(w.user_rows, j * w.n)
-        for i in range(w.n):
-            row[i] = given[i] * w.region.scale[i]
+        for i in range(0, w.width, LANES):
+            store(row, i, load_until(given, i, w.n) * load(w.region.scale, i))
         length = largest(row, w.width)
         if length > VANISHING:
             assign(row, 1.0 / length, row, w.width)  # so that the squares cannot overflow

@@ -18,6 +18,8 @@ class Limits:
     least: Annotated[Vector, "m_padded"]  # and its smallest but for residue
     sole: Annotated[Indices, "m_padded"]  # its only variable, or -1
     has_sole: int
+    floors: Annotated[Vector, "width"]  # lower bounds that keep clear of poles, or zero
+    has_floors: int
     shifted: int  # limits have been moved by a hair
 
     # ---- In ours: x is divided by the scale, and rows have unit length.

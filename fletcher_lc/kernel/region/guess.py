@@ -8,15 +8,29 @@ from math import inf
 
 from ..._compiler.exponents import exponent, power_of_two
 from ..._compiler.jit import kernel
+from ..._compiler.lanes import (
+    LANES,
+    exponents,
+    highest,
+    if_above,
+    larger,
+    load,
+    load_until,
+    magnitude,
+    splat,
+    store,
+)
 from ..._compiler.views import tail
 from ..dense import fill
 from ..feasibility.rows import NO_COEFFICIENT
 from ..state import State
 
 ALIKE = 5  # binary orders of magnitude within which sizes count as equal
+SAME = 2.5  # and within which they get one scale
 RESIDUE = 1e-11  # a datum below this share of the others is taken for a rounded zero
 FLOOR = 1e-6  # a positive lower bound below this only keeps its variable positive
 NARROW = 1e-3  # of the start: bounds nearer to each other say nothing about the size
+FIXED = 0.03  # of residue: bounds this near are equal ones, rounded
 FARTHEST_HINT = 20.0  # binary orders: a row's limit beyond this may stand for infinity
 EXTREME = 300.0  # binary orders, so that squares stay finite
 
@@ -55,16 +69,17 @@ def _sizes_from_rows(w: State, negligible: float) -> None:
         if w.limits.sole[j] >= 0:
             continue
         row, top = tail(w.user_rows, j * w.n), w.limits.top[j]
-        level = _forced_level(w, j)
-        for i in range(w.n):
-            level = max(
-                level, abs(row[i]) * start[i] if abs(row[i]) > NO_COEFFICIENT * top else 0.0
-            )
+        levels, least, zero = splat(_forced_level(w, j)), splat(NO_COEFFICIENT * top), splat(0.0)
+        for i in range(0, w.width, LANES):
+            entries = magnitude(load_until(row, i, w.n))
+            levels = larger(if_above(entries, least, entries * load(start, i), zero), levels)
+        level = highest(levels)
         power = exponent(level if level > negligible * w.limits.least[j] else top)
-        for i in range(w.n):
-            if abs(row[i]) > NO_COEFFICIENT * top:
-                sums[i] += power - exponent(row[i])
-                counts[i] += 1.0
+        for i in range(0, w.width, LANES):
+            entries = magnitude(load_until(row, i, w.n))
+            orders = if_above(entries, least, splat(power) - exponents(entries), zero)
+            store(sums, i, load(sums, i) + orders)
+            store(counts, i, load(counts, i) + if_above(entries, least, splat(1.0), zero))
     for i in range(w.n):
         sums[i] /= max(1.0, counts[i])
 
@@ -84,10 +99,16 @@ def guess_scale(w: State) -> None:
         # A start near zero may be no sign of a small variable, nor wide bounds of a large one.
         power = powers[i] if abs(powers[i]) > ALIKE else 0.0
         power = max(min(power, 0.0 if start[i] > 0.0 else FARTHEST_HINT), exponent(start[i]))
-        extent = max(upper[i] - lower[i], NARROW * start[i])
-        power = min(power, exponent(extent) if extent > 0.0 else 0.0)
+        extent = upper[i] - lower[i]
+        if extent > FIXED * max(negligible, RESIDUE * start[i]):
+            power = min(power, exponent(max(extent, NARROW * start[i])))
         powers[i] = max(-EXTREME, min(power, EXTREME))
-        mean += powers[i] / w.n if extent > negligible else 0.0
+        mean += powers[i] / w.n
+    mixed = False
     for i in range(w.n):
-        power = powers[i] if abs(powers[i] - mean) > ALIKE else mean
+        mixed |= abs(powers[i] - mean) > SAME and upper[i] > lower[i]
+    for i in range(w.n):
+        power = powers[i] if abs(powers[i] - mean) > SAME else mean
+        if mixed and start[i] > power_of_two(-ALIKE):  # a fraction beside counts or prices
+            power = min(powers[i], exponent(start[i]))
         w.region.new_scale[i] = power_of_two(int(power))

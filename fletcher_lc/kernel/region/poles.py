@@ -3,17 +3,20 @@
 from math import inf
 
 from ..._compiler.jit import kernel
-from ..feasibility.rows import rounding_error
+from ..feasibility.rows import raise_floors, rounding_error
 from ..qp.working_set import slack
 from ..state import State
+from .scaling import find_present_sizes
 
 WARY_TRIALS = 8
 LEAP = 1e6  # of the slope beyond the change in f, as that of log s at s = 1e-16
+CLEARANCE = 2e-13  # of a variable's size: nearer to a pole, rounding in the rows swamps it
+HARMLESS = 1e-12  # of f: the most that such a clearance may cost
 
 
 @kernel
 def forget_poles(w: State) -> None:
-    w.region.singular = w.region.wary = 0
+    w.region.singular = w.region.wary = w.region.cleared = 0
 
 
 @kernel
@@ -29,6 +32,37 @@ def _meets_new_constraint(w: State) -> bool:
 
 
 @kernel
+def _leaves_tiny_floor(w: State) -> bool:
+    for i in range(w.n):
+        if 0.0 < w.x[i] == w.limits.lower[i] < CLEARANCE and w.qp.step[i] > 0.0:
+            return True
+    return False
+
+
+@kernel
+def clear_poles(w: State) -> bool:
+    """Raise each floor that is positive but below what the rows resolve. True if there was one.
+
+    That needs a sign of a pole: that f is `singular`, or a stall with a variable stuck there.
+    """
+    if w.region.cleared:
+        return False
+    find_present_sizes(w, w.x)
+    found = False
+    for i in range(w.n):
+        floor = min(CLEARANCE * w.region.present[i], HARMLESS * abs(w.f) / abs(w.g[i]))
+        too_low = 0.0 < w.limits.lower[i] < floor < w.limits.upper[i]
+        w.limits.floors[i] = floor * w.region.scale[i] if too_low else 0.0
+        found |= too_low and (
+            w.region.singular != 0 or (w.x[i] < floor and w.verdict.residual[i] < 0.0)
+        )
+    if found:
+        raise_floors(w)
+    w.region.singular = w.region.cleared = w.region.singular or found
+    return found
+
+
+@kernel
 def watch_for_poles(w: State) -> None:
     """Become wary if f is not finite on a new constraint, or its slope leaps at the very end.
 
@@ -36,6 +70,8 @@ def watch_for_poles(w: State) -> None:
     """
     band = w.slopes.band
     leaps = w.has_gradient != 0 and -4.0 * w.cubic > w.curvature > 1e-3 * w.predicted + 100.0 * band
+    if w.has_gradient and 4.0 * w.cubic > w.curvature > 100.0 * band and _leaves_tiny_floor(w):
+        w.region.singular = 1
     w.region.wary = max(0, w.region.wary - 1)
     if (w.trial_f == inf or leaps) and _meets_new_constraint(w):
         w.region.singular, w.region.wary = 1, WARY_TRIALS

@@ -15,7 +15,7 @@ from ..feasibility.rows import apply_rows, scale_limits, scale_rows
 from ..gamma.model import rescale_gamma
 from ..state import State
 from ..verdict.checks import column_weights
-from .guess import ALIKE, guess_scale
+from .guess import ALIKE, RESIDUE, guess_scale
 
 SIZE_MEMORY = 0.6  # the share of a size that outlives an iteration
 RESCALE = 8  # binary orders by which a size may drift from its scale
@@ -119,8 +119,11 @@ def track_sizes(w: State) -> None:
 
 
 @kernel
-def shrink_oversized(w: State) -> None:
-    """Lower the size of a variable whose typical change would move f far more than any other's."""
+def shrink_oversized(w: State, unless_zero: bool) -> None:
+    """Lower the size of a variable whose typical change would move f far more than any other's.
+
+    Before any step, a variable at zero is left alone: nothing but its slope speaks for that.
+    """
     if w.has_scale:
         return
     effects = w.work
@@ -138,7 +141,8 @@ def shrink_oversized(w: State) -> None:
             break
         level = max(4.0 * level, 1e-30 * largest(effects, w.n))
     for i in range(w.n):
-        if effects[i] * w.region.typical[i] > 2**ALIKE * level:
+        at_zero = unless_zero and abs(w.x[i]) <= RESIDUE * w.region.size[i]
+        if effects[i] * w.region.typical[i] > 2**ALIKE * level and not at_zero:
             w.region.size[i] = w.region.typical[i] = max(level / effects[i], 1e-30)
 
 

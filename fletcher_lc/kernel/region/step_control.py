@@ -1,6 +1,6 @@
 """Whether a step is kept, and how the box changes."""
 
-from math import inf
+from math import inf, sqrt
 
 from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES, highest, larger, load, magnitude, splat
@@ -12,7 +12,9 @@ PARABOLIC = 0.05  # the share of the curvature that the cubic term may reach in 
 RESOLVED = 10.0  # times the band of noise: a change that f's own values measure well
 POOR, GOOD = 0.1, 0.5  # shares of the predicted decrease, below and above which the box changes
 LEAST_CUT, MOST_CUT = 0.5, 0.2  # of the step, for the box after a poor one
-GROWTH = 3.0  # and after a good one
+GROWTH, MOST_GROWTH = 3.0, 30.0  # and after a good one
+CUBIC_SHARE = 0.03  # of the decrease: what the cubic term may reach in the larger box
+LEVEL = 1e-3  # of the slope at x
 FIRST_SHARE, LEAST_FIRST = 0.5, 0.03  # the first box: a share of the largest variable, at least
 REOPENED = 0.01  # a box that lets a corrected model show what it offers
 
@@ -47,21 +49,38 @@ def is_parabolic(w: State) -> bool:
 
 
 @kernel
+def _lands_on_plateau(w: State, decrease: float) -> bool:
+    """Whether the slope has vanished, though f fell by far less than a parabola's half of gᵀδ."""
+    level = abs(w.fall - w.curvature) < LEVEL * w.fall
+    return level and RESOLVED * w.slopes.band < decrease < 0.25 * w.fall and not w.verdict.probing
+
+
+@kernel
 def actual_decrease(w: State) -> float:
-    """f - f₊, taken from the gradients as -½(g + g₊)ᵀδ where that is exact, or f too noisy."""
+    """f - f₊, taken from the gradients as -½(g + g₊)ᵀδ where that is exact, or f too noisy.
+
+    A leap onto a plateau counts as none.
+    """
     band, decrease = w.slopes.band, w.f - w.trial_f
+    if not w.has_gradient:
+        return decrease
     lost = w.predicted <= RESOLVED * band and w.trial_f <= w.lowest_f + band and decrease <= band
-    return w.fall - 0.5 * w.curvature if w.has_gradient and (lost or w.quadratic) else decrease
+    if (lost and not w.slopes.jagged) or w.quadratic:
+        return w.fall - 0.5 * w.curvature
+    return 0.0 if _lands_on_plateau(w, decrease) else decrease
 
 
 @kernel
 def adjust_radius(w: State, decrease: float) -> None:
+    w.region.was_inside = w.step_length < 0.5 * w.region.radius
     if not decrease > POOR * w.predicted:
         # The minimum of the parabola through f, its slope and f₊, as a share of the step.
         share = 0.5 * w.fall / (w.fall - decrease) if w.fall > max(decrease, 0.0) else 0.0
         w.region.radius = w.step_length * min(max(share, MOST_CUT), LEAST_CUT)
     elif decrease > GOOD * w.predicted:
-        w.region.radius = min(max(w.region.radius, GROWTH * w.step_length), w.max_radius)
+        growth = sqrt(CUBIC_SHARE * decrease / abs(w.cubic)) if w.has_gradient else GROWTH
+        growth = min(max(growth, GROWTH), MOST_GROWTH)
+        w.region.radius = min(max(w.region.radius, growth * w.step_length), w.max_radius)
 
 
 @kernel

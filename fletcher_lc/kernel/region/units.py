@@ -1,12 +1,26 @@
 """Letting the units follow x."""
 
 from ..._compiler.jit import kernel
+from .. import stages
+from ..dense import largest_product
 from ..gamma.model import guess_gamma
 from ..qp.working_set import rebuild, release_inactive
+from ..slopes.differences import distrust_slopes
+from ..slopes.noise import estimate_noise
 from ..state import State
+from ..verdict.progress import forget_sensitivity
 from .guess import ALIKE
-from .scaling import RESCALE, rescale, shrink_near_bounds, shrink_oversized, sizes_have_drifted
+from .scaling import (
+    RESCALE,
+    rescale,
+    shrink_near_bounds,
+    shrink_oversized,
+    sizes_have_drifted,
+    take_present_sizes,
+)
+from .step_control import open_box
 
+FAR = 1e3
 REVIEW_EVERY = 8  # steps
 
 
@@ -23,20 +37,37 @@ def restart(w: State) -> None:
 
 @kernel
 def mend_units(w: State) -> bool:
-    """The first step has failed. True if the units were at fault, and have been changed."""
-    shrink_oversized(w)
+    """Before a step has succeeded. True if the units were at fault, and have been changed."""
+    shrink_oversized(w, w.stage == stages.FIRST_VALUE)
     drifted = sizes_have_drifted(w, ALIKE)
     if drifted:
         restart(w)
+        distrust_slopes(w)
     return drifted
+
+
+@kernel
+def _has_come_in(w: State) -> bool:
+    """Whether x has come in from a far start, so that every size that it had there is outdated."""
+    if w.has_scale or w.region.first_size < FAR:
+        return False
+    now = max(1.0, largest_product(w.x, w.region.scale, w.width))
+    return FAR * now < largest_product(w.region.size, w.region.scale, w.width)
 
 
 @kernel
 def review_units(w: State) -> None:
     """After a step. A very long solve also sheds its Γ now and then, which may hold curvature from
     far away that no update will remove."""
+    if _has_come_in(w):
+        take_present_sizes(w)
+        open_box(w)
+        restart(w)
+        distrust_slopes(w)
+        forget_sensitivity(w)
+        estimate_noise(w)
     if w.nit % REVIEW_EVERY == 0:
-        shrink_oversized(w)
+        shrink_oversized(w, False)
     if w.nit % (200 + 20 * w.n) == 0 and not (w.exact_hessian or w.quadratic):
         restart(w)
     if w.region.singular and (w.differences or w.nit > 50 + 2 * w.n):

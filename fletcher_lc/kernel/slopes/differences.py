@@ -13,21 +13,30 @@ from .. import stages
 from ..dense import add, assign, assign_sum, dot, fill, largest_product
 from ..feasibility.interior import renew_centre
 from ..feasibility.rows import rounding_error
-from ..qp.working_set import hold, release_inactive, slack, split
+from ..qp.working_set import slack, split
 from ..state import State
 from .directions import adopt_curvatures, edge_direction, face_direction, fit_face, span_face
-from .samples import POLE_CLEARANCE, aim, choose_offsets, retreat, usual_step
+from .noise import visible_change
+from .samples import aim, choose_offsets, hold_nearby, retreat, usual_step
 
 UNKNOWN, MEASURING, KNOWN = range(3)  # the slope towards the interior point
 LENGTHENING = 16.0  # of a step along which f has not changed
+MOST_LENGTHENINGS = 12
 STEEP_START = 1e-3  # f falls by this share within one sample only if the start lies on a pole
 
 
 @kernel
 def forget_slopes(w: State) -> None:
     s = w.slopes
-    s.sampling = s.central = s.accurate = s.stale = s.spent = s.blind = 0
+    s.sampling = s.central = s.accurate = s.stale = s.spent = s.unsure = s.blind = s.plain = 0
     s.spurious = s.variation = 0.0
+
+
+@kernel
+def distrust_slopes(w: State) -> None:
+    """The sizes were wrong, and the samples with them: have g measured again before it is used."""
+    if w.differences:
+        w.slopes.accurate, w.slopes.spurious = 0, inf
 
 
 @kernel
@@ -36,20 +45,6 @@ def estimate_variation(w: State) -> None:
     slopes = largest_product(w.g, w.region.size, w.width)
     changes = largest_product(w.verdict.sensitivity, w.region.size, w.width)
     w.slopes.variation = max(slopes, changes) or abs(w.trial_f)
-
-
-@kernel
-def _hold_nearby(w: State) -> None:
-    """Hold what a sample could run into. The face is then open, and the edges lead inwards."""
-    reach = usual_step(w, w.slopes.variation, w.slopes.central != 0)
-    reach *= POLE_CLEARANCE if w.region.singular else 1.0
-    release_inactive(w, w.trial)
-    for near in (100.0 * rounding_error(w, w.trial), min(reach, 0.01)):
-        for k in range(w.total):
-            below, above = w.trial[k] - w.limits.lower[k], w.limits.upper[k] - w.trial[k]
-            limit = near * w.region.size[k] if k < w.width else near
-            if min(below, above) <= limit and not w.held.side[k] and w.limits.margin[k] > 0.0:
-                hold(w, k, -1.0 if below <= above else 1.0)
 
 
 @kernel
@@ -73,16 +68,21 @@ def _add_normal(w: State, v: Vector, factor: float, k: int) -> None:
 
 
 @kernel
-def _complete(w: State) -> bool:
-    """No sample shows the slope across an equality, so g keeps what it had there."""
-    assign_sum(w.work, w.trial_g, -1.0, w.g, w.width)
-    split(w, w.work)
+def _drop_across_equalities(w: State, v: Vector) -> None:
+    """No sample shows the slope across an equality, so it is taken as zero."""
+    split(w, v)
     for i in range(w.n):
         if w.limits.margin[i] == 0.0 and w.held.side[i]:
-            w.trial_g[i] -= w.held.remainder[i]
+            v[i] -= w.held.remainder[i]
     for j in range(w.held.n_active):
         if w.limits.margin[w.held.active_rows[j]] == 0.0:
-            _add_normal(w, w.trial_g, -w.held.row_weights[j], w.held.active_rows[j])
+            _add_normal(w, v, -w.held.row_weights[j], w.held.active_rows[j])
+
+
+@kernel
+def _complete(w: State) -> bool:
+    _drop_across_equalities(w, w.trial_g)
+    _drop_across_equalities(w, w.g)  # by the same working set, so that y has no such part either
     if w.slopes.central:
         adopt_curvatures(w)
     w.slopes.sampling = 0
@@ -132,16 +132,19 @@ def _advance(w: State) -> bool:
 def begin_differences(w: State, with_face: bool) -> bool:
     """Start on the gradient at `trial`, where δ leads. False if no sample is needed."""
     s, first = w.slopes, w.stage == stages.FIRST_VALUE
+    afresh = first or s.spurious == inf
+    if afresh:
+        fill(w.g, 0.0, w.width)
+        s.error = max(w.noise_level, w.precision * abs(w.trial_f))
+        s.band = 4.0 * s.error
     estimate_variation(w)
-    if first:
-        s.error = max(s.error, w.precision * abs(w.trial_f))
-        s.band = max(s.band, 4.0 * s.error)
     renew_centre(w, w.trial)
-    _hold_nearby(w)
-    s.face_count = span_face(w, (w.warm != 0 or not first) and not w.gamma.guessed)
+    hold_nearby(w, w.trial, usual_step(w, s.variation, s.central != 0))
+    s.face_count = span_face(w, (w.warm != 0 or not first) and not (w.gamma.guessed or s.plain))
+    s.plain = 0
     assign_sum(s.inward, w.limits.centre, -1.0, w.trial, w.total)
     assign_sum(w.trial_g, w.g, 1.0, w.qp.bend, w.width)
-    if first:
+    if afresh:
         fill(w.trial_g, 0.0, w.width)
     untouched = 0
     for k in range(w.total):
@@ -151,6 +154,7 @@ def begin_differences(w: State, with_face: bool) -> bool:
     s.spent *= s.trial_stale
     s.trial_accurate, s.face_pending = s.central and with_face, with_face
     s.index, s.inward_stage, s.sampling = 0 if with_face else s.face_count, UNKNOWN, 1
+    s.trial_unsure = 0
     s.trial_gain, s.blind, s.spurious = 0.0, 0, 0.0 if with_face else s.spurious
     return _advance(w)
 
@@ -159,6 +163,7 @@ def begin_differences(w: State, with_face: bool) -> bool:
 def keep_slopes(w: State) -> None:
     """The trial point has become x."""
     s = w.slopes
+    s.was_conjugate, s.unsure = s.conjugate, s.trial_unsure
     s.accurate, s.stale, s.gain = s.trial_accurate, s.trial_stale, s.trial_gain
 
 
@@ -185,11 +190,13 @@ def _record(w: State, slope: float) -> bool:
 
 @kernel
 def _take_one_value(w: State, rise: float) -> bool:
-    """A forward difference, less the bias that Γ predicts. It settles a rising edge."""
+    """A forward difference, less the bias that Γ predicts. It settles a steep edge."""
     s = w.slopes
-    if s.central and not rise > 2.0 * s.band and s.tilt == 0.0 and aim(w, 0.0, True):
+    if s.central and abs(rise) <= visible_change(w) and s.tilt == 0.0 and aim(w, 0.0, True):
         return True
     s.blind += rise == 0.0
+    if rise < 0.0 < s.first:
+        s.trial_gain = inf
     if s.index < s.face_count:
         s.spurious += 2.0 * (s.error / s.first) ** 2 / s.curvature
     return _record(w, rise / s.first - 0.5 * s.modelled * s.first)
@@ -204,7 +211,7 @@ def _can_lengthen(w: State) -> bool:
         extent = max(extent, abs(w.qp.direction[i]) / reach)
     longest = min(0.5 / extent, max(min(s.ahead, s.behind), 0.5 * max(s.ahead, s.behind)))
     s.step = min(LENGTHENING * abs(s.first), longest)
-    return s.step > 2.0 * abs(s.first) and s.retreats == 0
+    return s.step > 2.0 * abs(s.first) and s.retreats == 0 and s.lengthened < MOST_LENGTHENINGS
 
 
 @kernel
@@ -218,10 +225,10 @@ def _take_two_values(w: State, rise: float) -> bool:
     # Without noise, a longer step only looks for a fall: a rise may be a wall beyond a flat floor.
     if s.lengthened and w.noise_level == 0.0 and fall <= s.band:
         slope, curvature = s.short_slope, 0.0
-    if change <= 2.0 * s.band:
+    if change <= visible_change(w):
         s.blind += not s.lengthened and change == 0.0
         if _can_lengthen(w):
-            s.lengthened, s.short_slope = 1, slope
+            s.lengthened, s.short_slope = s.lengthened + 1, slope
             return choose_offsets(w, True)
     elif not s.lengthened or curvature != 0.0:
         gain = abs(slope) * (s.behind if slope > 0.0 else s.ahead) if slope != 0.0 else 0.0

@@ -22,7 +22,7 @@ def span_face(w: State, has_gamma: bool) -> int:
         rebuild(w)
     if has_gamma:
         promote_all(w)
-    w.slopes.conjugate = has_gamma and w.held.n_flat == 0
+    w.slopes.conjugate = has_gamma and w.held.n_flat == 0 < w.held.n_curved
     if not w.slopes.conjugate:
         rebuild(w)
     return w.held.n_curved + w.held.n_flat

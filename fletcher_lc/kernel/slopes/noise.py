@@ -1,31 +1,35 @@
 """The noise in f: assumed to be rounding error until something is amiss, and then measured.
 
-Along a short line the smooth part of f is a parabola, so its third and fourth differences are
-noise alone (Moré and Wild, 2011).
+Along a short line the smooth part of f is a parabola, so its third differences are noise alone
+(Moré and Wild, 2011). The points are unevenly spaced, or a quantised f could pass for a smooth one.
 """
 
 from math import inf, isfinite, sqrt
 
 from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES, highest, larger, load, magnitude, splat
-from .. import codes
-from ..dense import assign_sum, largest, multiply
-from ..feasibility.repair import make_feasible
-from ..feasibility.rows import apply_rows, clip
-from ..qp.working_set import face_dimension, release_inactive
+from ..dense import assign, assign_sum, largest, multiply
+from ..feasibility.interior import find_centre
+from ..feasibility.rows import rounding_error, violation
+from ..qp.working_set import face_dimension, split
 from ..state import State
+from .samples import admit, hold_nearby
 
 ROUNDING_BAND = 20.0  # times the estimate of rounding error, which leaves out f's inner terms
 NOISE_BAND = 6.0  # standard deviations: the lowest of many values is itself some three too low
+VISIBLE = 8.0  # bands
 INTERVALS = 6  # on the line
+UNEVEN = 0.6  # the share of an interval by which a point may be off its even place
 FIRST_LENGTH = 1e-4  # of the line, relative to the sizes: third differences of 1e-14 at most
 LENGTH_FACTOR = 20.0  # by which a line that shows nothing changes
-LINE_CHANGES = 4
+LINE_CHANGES = 6
+HALVINGS = 30  # of a line that leaves the constraints
 SPREAD = 0.03  # noise shows in most second differences, at this share of the largest; a kink not
 NEAR = 0.3  # relative distance within which a measurement stands
+SHALLOW = 1e-5  # of f or its curvature: roughness below this is noise, whatever its cause
+BESIDE = 1e-13  # a relative distance at which rounding errors differ, but no smooth f does
+AGREEING = 30.0  # one difference of two noisy values is seldom this far below their level
 CLEARLY_MORE = 3.0  # a factor beyond the scatter of measurements
-SHORT_STEP = 1e-5  # on a step this short, a smooth f is as good as linear
-SHALLOW = 1e-5  # of f's variation: a deeper jag is a kink, and not noise
 
 
 @kernel
@@ -44,10 +48,34 @@ def estimate_noise(w: State) -> None:
 
 
 @kernel
+def has_varied(w: State) -> bool:
+    """Whether f has been seen to vary by more than even an underestimate of its noise explains."""
+    bands = VISIBLE if w.noise_level > 0.0 else 2.0
+    return w.verdict.highest_f - min(w.f, w.trial_f) > bands * w.slopes.band
+
+
+@kernel
+def visible_change(w: State) -> float:
+    """The change in f that a sample must show."""
+    return (VISIBLE if w.noise_level > 0.0 and not has_varied(w) else 2.0) * w.slopes.band
+
+
+@kernel
+def smooth_curvature(w: State) -> float:
+    """Of f, per size squared: the lesser of that on recent steps and the mean since the start."""
+    distance = 0.0
+    for i in range(w.n):
+        way = abs(w.verdict.first_x[i] / w.region.scale[i] - w.x[i])
+        distance = max(distance, way / w.region.size[i])
+    mean = 2.0 * (w.first_f - w.f) / (distance * distance) if distance > 0.0 else 0.0
+    return min(w.verdict.steady_curvature, mean)
+
+
+@kernel
 def forget_noise(w: State) -> None:
     w.noise_level = w.slopes.error = w.noise
-    w.slopes.band = w.slopes.jag = w.slopes.rounding = 0.0
-    w.slopes.measurements = w.slopes.fruitless = 0
+    w.slopes.band = w.slopes.rounding = 0.0
+    w.slopes.measurements = w.slopes.fruitless = w.slopes.jagged = 0
 
 
 @kernel
@@ -73,34 +101,37 @@ def noise_may_have_grown(w: State) -> bool:
 
 @kernel
 def _lay_line(w: State) -> bool:
-    """An irregular, feasible line from x. It keeps the working set, unless that leaves no room."""
+    """An irregular, feasible line from x: along the limits nearby, or inwards from a vertex."""
     line, length = w.slopes.line, w.slopes.line_length
-    release_inactive(w, w.x)
-    on_face = face_dimension(w) > 0
+    hold_nearby(w, w.x, length)
     for i in range(w.n):
-        below, above = w.x[i] - w.limits.lower[i], w.limits.upper[i] - w.x[i]
-        reach = length * w.region.size[i] * (0.5 + 0.5 * (0.618 * i % 1.0))
-        if w.region.singular and on_face:
-            reach = min(reach, length * min(below, above))
-        upward = above > below if min(below, above) < reach else 0.382 * (i + 1) % 1.0 < 0.5
-        line[i] = w.x[i] + (min(reach, 0.5 * above) if upward else -min(reach, 0.5 * below))
-    if not on_face:
-        apply_rows(w, line)
-        release_inactive(w, line)
-    if make_feasible(w, line) != codes.SUCCESS:
-        return False
-    assign_sum(line, line, -1.0, w.x, w.total)
+        sign = 1.0 if 0.382 * (i + 1) % 1.0 < 0.5 else -1.0
+        line[i] = sign * length * w.region.size[i] * (0.5 + 0.5 * (0.618 * i % 1.0))
+    if face_dimension(w):
+        split(w, line)
+        multiply(line, w.held.remainder, w.held.free, w.width)
+    else:
+        find_centre(w, w.x, length)
+        assign_sum(line, w.limits.centre, -1.0, w.x, w.width)
     w.slopes.taken = 0
-    return largest(line, w.width) > 0.0
+    for _ in range(HALVINGS):
+        assign_sum(w.slopes.sample, w.x, 1.0, line, w.width)
+        if violation(w, w.slopes.sample, 0, w.width) <= rounding_error(w, w.x) and admit(
+            w, w.slopes.sample
+        ):
+            return largest(line, w.width) > 1e3 * rounding_error(w, w.x)
+        assign(line, 0.5, line, w.width)
+    return False
 
 
 @kernel
-def _conclude(w: State, level: float) -> bool:
+def adopt_level(w: State, level: float) -> bool:
+    """End a measurement. Returns False, as no more samples are needed."""
     assumed = w.slopes.error
     w.noise_level = level if level > CLEARLY_MORE * w.slopes.rounding else 0.0
     estimate_noise(w)
     w.slopes.fruitless = 0 if w.slopes.error > CLEARLY_MORE * assumed else w.slopes.fruitless + 1
-    w.slopes.sampling = 0
+    w.slopes.sampling = w.slopes.jagged = 0
     return False
 
 
@@ -113,46 +144,55 @@ def begin_noise(w: State) -> bool:
     if w.noise_level == 0.0 or w.slopes.measurements == 1:
         w.slopes.line_length = FIRST_LENGTH
     w.slopes.line_changes, w.slopes.sampling = 0, 1
-    return _lay_line(w) or _conclude(w, w.noise_level)
+    return _lay_line(w) or adopt_level(w, w.noise_level)
+
+
+@kernel
+def _position(k: int) -> float:
+    """Of point k on the line, from 0 to 1."""
+    return (k + UNEVEN * (0.618 * k * (INTERVALS - k) % 1.0)) / INTERVALS
 
 
 @kernel
 def place_noise_sample(w: State) -> None:
     """The far end comes first, as it shows at once if the line is too short."""
-    share = (INTERVALS - w.slopes.taken) / INTERVALS
-    assign_sum(w.slopes.sample, w.x, share, w.slopes.line, w.total)
-    clip(w, w.slopes.sample)
+    share = _position(INTERVALS - w.slopes.taken) or BESIDE / w.slopes.line_length
+    assign_sum(w.slopes.sample, w.x, share, w.slopes.line, w.width)
+    if not admit(w, w.slopes.sample):  # rounding, at the very edge of the rule
+        assign(w.slopes.sample, 1.0, w.x, w.total)
 
 
 @kernel
 def _change_line(w: State, factor: float) -> bool:
     w.slopes.line_changes += 1
     if w.slopes.line_changes > LINE_CHANGES or w.slopes.line_length * factor > 1.0:
-        return _conclude(w, 0.0)
+        return adopt_level(w, 0.0)
     w.slopes.line_length *= factor
-    return _lay_line(w) or _conclude(w, 0.0)
+    return _lay_line(w) or adopt_level(w, 0.0)
 
 
 @kernel
-def _take_differences(w: State, count: int) -> float:
-    """Replace the table by its `count` differences, and return their sum of squares."""
-    table, squares = w.slopes.rises, 0.0
-    for k in range(count):
-        table[k] = table[k + 1] - table[k]
-        squares += table[k] * table[k]
-    return squares
+def _difference(w: State, first: int, order: int) -> tuple[float, float]:
+    """A divided difference of the values, and the factor by which it magnifies their errors."""
+    total = squares = 0.0
+    for k in range(first, first + order + 1):
+        weight = 1.0
+        for j in range(first, first + order + 1):
+            weight /= _position(k) - _position(j) if j != k else 1.0
+        total, squares = total + weight * w.slopes.rises[k], squares + weight * weight
+    return total, sqrt(squares)
 
 
 @kernel
-def _is_spread(w: State, count: int) -> bool:
-    """Whether no value agrees with most others, beside its distance from the farthest."""
-    table = w.slopes.rises
+def _is_spread(w: State) -> bool:
+    """Whether no second difference agrees with most others, as all but two do around a kink."""
+    count = INTERVALS - 1
     for k in range(count):
-        farthest, agreeing = 0.0, 0
+        own, farthest, agreeing = _difference(w, k, 2)[0], 0.0, 0
         for j in range(count):
-            farthest = max(farthest, abs(table[j] - table[k]))
+            farthest = max(farthest, abs(_difference(w, j, 2)[0] - own))
         for j in range(count):
-            agreeing += abs(table[j] - table[k]) <= SPREAD * farthest
+            agreeing += abs(_difference(w, j, 2)[0] - own) <= SPREAD * farthest
         if 2 * agreeing > count:
             return False
     return True
@@ -160,39 +200,39 @@ def _is_spread(w: State, count: int) -> bool:
 
 @kernel
 def _read_table(w: State) -> bool:
-    """The k-th difference of independent errors has (2k choose k) times their variance."""
-    table, least, most = w.slopes.rises, inf, 0.0
-    _take_differences(w, INTERVALS)
+    s, squares, last, alternations, ties = w.slopes, 0.0, 0.0, 0, 0
+    for k in range(INTERVALS - 2):
+        third, magnification = _difference(w, k, 3)
+        squares += (third / magnification) * (third / magnification)
+        alternations, last = alternations + (third * last < 0.0), third
     for k in range(INTERVALS):
-        least, most = min(least, abs(table[k]) or inf), max(most, abs(table[k]))
-    _take_differences(w, INTERVALS - 1)
-    grain, steps = inf, True  # a quantised f has differences that are multiples of one grain
-    for k in range(INTERVALS - 1):
-        grain = min(grain, abs(table[k]) if abs(table[k]) > w.slopes.rounding * 8.0 else inf)
-    for k in range(INTERVALS):
-        multiple = abs(least if k == INTERVALS - 1 else table[k]) / grain
-        steps &= abs(multiple - int(multiple + 0.5)) < 0.01 if multiple < 1e6 else False
-    spread = _is_spread(w, INTERVALS - 1)
-    third = _take_differences(w, INTERVALS - 2) / 20.0
-    alternates = False
-    for k in range(INTERVALS - 3):
-        alternates |= table[k] * table[k + 1] < 0.0
-    fourth = _take_differences(w, INTERVALS - 3) / 70.0
-    level = sqrt((third + fourth) / (2 * INTERVALS - 5))
-    if steps and grain < inf:
-        return _conclude(w, max(level, grain / sqrt(12.0)))
-    if (spread and alternates) or (
-        level <= CLEARLY_MORE * w.slopes.rounding and not w.slopes.line_changes
-    ):
-        return _conclude(w, level)
-    if level <= CLEARLY_MORE * w.slopes.rounding:
-        return _conclude(w, 0.0)
+        ties += s.rises[k] == s.rises[k + 1]
+    level, coarse = sqrt(squares / (INTERVALS - 2)), s.line_length > FIRST_LENGTH
+    if level <= CLEARLY_MORE * s.rounding or (alternations and (ties or coarse)):
+        return adopt_level(w, level)
+    if alternations and _is_spread(w):
+        depth = max(abs(w.f), smooth_curvature(w) if alternations > 1 else 0.0)
+        s.unconfirmed = level
+        return level > SHALLOW * depth or adopt_level(w, level)
+    if 2 * ties > INTERVALS:
+        return _change_line(w, CLEARLY_MORE)
+    return _change_line(w, 1.0 / (CLEARLY_MORE if coarse else LENGTH_FACTOR))
+
+
+@kernel
+def _confirm(w: State, value: float) -> bool:
+    """Deep roughness is noise if it shows right beside x too, or f is quantised. Else not."""
+    level, rise = w.slopes.unconfirmed, abs(value - w.f)
+    if rise == 0.0 or level <= AGREEING * rise < inf:
+        return adopt_level(w, level)
     return _change_line(w, 1.0 / LENGTH_FACTOR)
 
 
 @kernel
 def take_noise_sample(w: State, value: float) -> bool:
     """Take in f at the point placed. False once the measurement is complete."""
+    if w.slopes.taken == INTERVALS:
+        return _confirm(w, value)
     if not isfinite(value):
         return _change_line(w, 1.0 / LENGTH_FACTOR)
     if w.slopes.taken == 0 and value == w.f:
@@ -201,30 +241,3 @@ def take_noise_sample(w: State, value: float) -> bool:
     w.slopes.rises[INTERVALS - w.slopes.taken] = value - w.f
     w.slopes.taken += 1
     return w.slopes.taken < INTERVALS or _read_table(w)
-
-
-@kernel
-def note_jag(w: State, fall: float) -> None:
-    """A step has failed that should have lowered f by `fall`. If it was short, f is not smooth.
-
-    At a jump f leaps however short the step is. At a kink the slope turns, which a gradient, if
-    there is one, must confirm: a wrong gradient misleads in the same way, but does not turn.
-    """
-    misfit = w.trial_f - w.f + fall
-    if w.step_length <= SHORT_STEP and w.slopes.band < misfit < inf:
-        jumps = misfit > 1e3 * max(fall, w.step_length * w.slopes.variation)
-        if jumps or w.differences or (w.has_gradient and w.curvature > 0.5 * misfit):
-            w.slopes.jag, w.slopes.jag_length = misfit, 0.0 if jumps else w.step_length
-
-
-@kernel
-def count_jag_as_noise(w: State) -> bool:
-    """At a stall, take a shallow jag for noise. A turn s in the slope hides about s²/curvature."""
-    depth = w.slopes.jag
-    if w.slopes.jag_length > 0.0:
-        depth = depth * depth / (w.slopes.jag_length * w.slopes.jag_length) / w.slopes.variation
-    w.slopes.jag = 0.0
-    if not CLEARLY_MORE * w.slopes.error < depth <= SHALLOW * w.slopes.variation:
-        return False
-    _conclude(w, depth)
-    return True

@@ -37,6 +37,13 @@ def measure_again(w: State, with_face: bool) -> None:
 
 
 @kernel
+def measure_plainly(w: State) -> None:
+    """Measure at x along orthonormal directions: a bad Γ can make its own all but parallel."""
+    w.slopes.plain = w.slopes.central = 1
+    measure_again(w, True)
+
+
+@kernel
 def refine_gradient(w: State, at_end: bool) -> bool:
     """Choose the order of the next differences. True if g at x cannot bear the planned step.
 

@@ -8,8 +8,10 @@ from math import inf, sqrt
 
 from ..._compiler.exponents import exponent, power_of_two
 from ..._compiler.jit import kernel
+from ..._compiler.views import Vector
 from ..dense import add, assign, assign_sum, dot, largest, largest_product
-from ..feasibility.rows import apply_rows, clip, is_accurate, rounding_error
+from ..feasibility.rows import apply_rows, clip, rounding_error
+from ..qp.working_set import hold, release_inactive
 from ..region.step_control import relative_length
 from ..state import State
 from ..verdict.checks import is_feasible
@@ -22,7 +24,31 @@ LONGEST = 0.05  # of the sizes
 SOFTEST = 1e-6  # of f's variation: the least curvature that is believed of Γ
 SHORTENING = 16.0  # by which a step gives way to a constraint before it is tilted
 POLE_CLEARANCE = 64.0  # steps between a sample and a bound on which f is singular
+ATTEMPTS = 3  # to place a sample, before the trial point itself is taken
+NEARBY = 0.01  # of the sizes: a limit further off is never held for sampling
 PARALLEL = 1e-13  # a rate below this share of the direction's size is rounding error
+
+
+@kernel
+def admit(w: State, sample: Vector) -> bool:
+    """Clip a sample to the bounds, and check it against the rows."""
+    clip(w, sample)
+    apply_rows(w, sample)
+    return is_feasible(w, sample)
+
+
+@kernel
+def hold_nearby(w: State, x: Vector, reach: float) -> None:
+    """Hold what a sample within `reach` of x could run into, and first what x is on."""
+    reach *= POLE_CLEARANCE if w.region.singular else 1.0
+    lower, upper = w.limits.lower, w.limits.upper
+    release_inactive(w, x)
+    for near in (100.0 * rounding_error(w, x), min(reach, NEARBY)):
+        for k in range(w.total):
+            below, above = x[k] - lower[k], upper[k] - x[k]
+            limit = near * w.region.size[k] if k < w.width else near
+            if min(below, above) <= limit and not w.held.side[k] and lower[k] < upper[k]:
+                hold(w, k, -1.0 if below <= above else 1.0)
 
 
 @kernel
@@ -155,11 +181,10 @@ def place_sample(w: State) -> None:
     """Set `sample`, nearer than planned if an error in the direction would leave the rows."""
     s = w.slopes
     offset = s.second if s.taken else s.first
-    for _ in range(16):
-        assign_sum(s.sample, w.trial, offset, w.qp.direction, w.width)
-        clip(w, s.sample)
-        apply_rows(w, s.sample)
-        if is_accurate(w, s.sample) and is_feasible(w, s.sample):
+    for attempt in range(ATTEMPTS + 1):
+        assign_sum(s.sample, w.trial, offset * (attempt < ATTEMPTS), w.qp.direction, w.width)
+        s.trial_unsure |= attempt == ATTEMPTS
+        if admit(w, s.sample):
             break
         offset /= SHORTENING
     if s.taken:

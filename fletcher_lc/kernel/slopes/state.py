@@ -22,14 +22,20 @@ class Slopes:
     line: Annotated[Vector, "total"]
     line_length: float
     line_changes: int
+    unconfirmed: float  # the level that the last line gave
     rises: Annotated[Vector, "table"]  # f - f(x) along the line
-    jag: float  # the misfit of the last short step that failed
-    jag_length: float  # that step's length at a kink, and zero at a jump
+    misfit: float  # of f on a short step that failed, and that step's length
+    misfit_length: float
+    jump: float  # in f, or the turn in its slope, that a still shorter step has confirmed
+    turn: float
+    jagged: int  # the noise is such a jag, so a value that is higher really is
 
     # ---- A gradient by differences.
     central: int  # slopes are measured to second order
     accurate: int  # g was, and along every edge
     trial_accurate: int
+    unsure: int  # a sample for g found no room, so that a slope is unknown
+    trial_unsure: int
     stale: int  # g's slopes along the edges were carried over from an earlier point
     trial_stale: int
     spent: int  # samples since those were measured
@@ -40,7 +46,9 @@ class Slopes:
     blind: int  # directions along which f did not change
     face_count: int
     face_pending: int  # its slopes are yet to enter the gradient
+    plain: int  # the next gradient is not to use Γ
     conjugate: int  # the face's directions are conjugate, and not orthonormal
+    was_conjugate: int  # the same for g
     face_slopes: Annotated[Vector, "width"]
     face_curvatures: Annotated[Vector, "width"]
 

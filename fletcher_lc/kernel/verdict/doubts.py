@@ -6,6 +6,8 @@ line, which noise in f is not. A start that is stationary may be a maximum. And 
 plateau, to which a long step has leapt over lower ground.
 """
 
+from math import sqrt
+
 from ..._compiler.jit import kernel
 from .. import stages
 from ..dense import assign, assign_sum, largest_product
@@ -48,6 +50,14 @@ def weigh_gradient(w: State, accepted: bool) -> None:
 
 
 @kernel
+def reopen_doubt(w: State) -> None:
+    """More noise has been found. A doubt stays, but as the least error in g that would matter."""
+    v, band = w.verdict, w.slopes.band
+    v.trust, v.hearings = min(v.trust, DOUBTED), 0
+    v.doubted_rate = max(3.0 * sqrt(band * v.steady_curvature), 40.0 * band)
+
+
+@kernel
 def _try_gradient(w: State) -> int:
     """Probe along the doubted step, at another length, and one at which noise hides no mismatch."""
     v = w.verdict
@@ -84,7 +94,9 @@ def _look_back(w: State) -> int:
     flat = FLAT * min(abs(w.f), w.first_f - w.f)
     for i in range(w.n):
         way = v.first_x[i] / w.region.scale[i] - w.x[i]
-        lost = (abs(w.g[i]) + v.sensitivity[i]) * max(w.region.present[i], abs(way)) < flat
+        scale, reach = w.region.scale[i], max(w.region.present[i], abs(way))
+        effect = (abs(w.g[i]) + v.own_sensitivity[i] * scale * scale * reach) * reach
+        lost = effect < flat < abs(v.first_g[i]) * scale * reach
         w.qp.step[i] = share * way if lost else 0.0
     measure_step(w)
     if w.step_length < JOG:

@@ -8,19 +8,22 @@ its present size. The largest ratio is a backward error in x that no change of u
 from math import inf
 
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, larger, load, magnitude, splat, store
+from ..._compiler.lanes import LANES, if_above, larger, load, magnitude, splat, store
 from ..dense import absolute_dot, add, assign, fill, largest, multiply
 from ..feasibility.rows import rounding_error
 from ..qp.working_set import refine_split, slack, split
 from ..region.scaling import find_present_sizes
 from ..region.step_control import PARABOLIC, relative_length
+from ..slopes.samples import POLE_CLEARANCE, hold_nearby
 from ..state import State
 from .checks import is_within_allowance
 
 SHORTEST_MEASURE = 1e-4  # shorter steps count as this long, so noise cannot pass for curvature
 SHORT = 0.01  # a step whose two ends are as good as one place
 FORGETTING = 0.15  # the share of a sensitivity that a step forgets, or less if it is short
+MOVED = 1e-8  # of the present size: a move whose effect on g is beyond rounding
 ON_BOUND = 1e-12  # of the present size
+BESIDE_POLE = 1e-10  # within this, a slope passes that the shortest of steps have been seen to turn
 SHARED_FLOOR = 1e-6  # of the largest allowance: what solving for multipliers spreads to all
 
 
@@ -29,8 +32,10 @@ def record_sensitivity(w: State, accepted: bool, local: bool) -> None:
     """Note how much each gᵢ changed over the step, if that is `local`: true of both its ends."""
     find_present_sizes(w, w.trial if accepted else w.x)
     length = relative_length(w, w.qp.step, w.region.present)
-    short = w.step_length <= SHORT
-    local &= accepted or short  # or the change may all lie in a wall at the far end
+    short, parabolic = w.step_length <= SHORT, local
+    local &= (
+        accepted or short or w.verdict.probing != 0
+    )  # or the change may all lie in a wall at the far end
     # Noise can make a short step look bent, but rounding is never this large a share of f.
     hidden = max(1e-9 * (abs(w.f) + w.first_f - w.f), w.slopes.band)
     if abs(w.cubic) > max(PARABOLIC * abs(w.curvature), hidden):
@@ -38,10 +43,18 @@ def record_sensitivity(w: State, accepted: bool, local: bool) -> None:
     kept = min(1.0 - FORGETTING * min(1.0, length / SHORT), 1.0 / length)
     memory = 1.0 if not accepted else kept if local or short else 0.0
     weight = 1.0 / max(length, min(SHORTEST_MEASURE, max(1e-5, 10.0 * w.tol))) if local else 0.0
-    sensitivity = w.verdict.sensitivity
+    if local and length > 0.1 * SHORT:
+        steady = w.curvature / (length * length)
+        w.verdict.steady_curvature = max(steady, kept * kept * w.verdict.steady_curvature)
+    sensitivity, own = w.verdict.sensitivity, w.verdict.own_sensitivity
     for i in range(0, w.width, LANES):
         measured = weight * magnitude(load(w.change, i))
         store(sensitivity, i, larger(measured, memory * load(sensitivity, i)))
+        move, scale = magnitude(load(w.qp.step, i)), load(w.region.scale, i)
+        quotient = (
+            (1.0 if parabolic else 0.0) * magnitude(load(w.change, i)) / (move * scale * scale)
+        )
+        store(own, i, if_above(move, MOVED * load(w.region.present, i), quotient, load(own, i)))
 
 
 @kernel
@@ -57,6 +70,9 @@ def find_multipliers(w: State) -> None:
     x, residual, lower, upper = w.x, w.verdict.residual, w.limits.lower, w.limits.upper
     near, side, coefficients = 100.0 * rounding_error(w, x), w.held.side, w.held.coefficients
     find_present_sizes(w, x)
+    beside_poles = w.region.singular and w.verdict.idle > 1
+    if beside_poles:  # their slopes are too unsure to have a say in the rows' multipliers
+        hold_nearby(w, x, BESIDE_POLE / POLE_CLEARANCE)
     split(w, w.g)
     refine_split(w)
     fill(coefficients, 0.0, w.total)
@@ -71,6 +87,8 @@ def find_multipliers(w: State) -> None:
         if room <= (min(near, ON_BOUND * w.region.present[i]) if side[i] else 0.0):
             coefficients[i] = residual[i]
             residual[i] = 0.0
+        elif beside_poles and side[i] and slack(w, x, i) <= BESIDE_POLE * w.region.present[i]:
+            residual[i] *= abs(residual[i]) > SHORTEST_MEASURE * w.verdict.sensitivity[i]
 
 
 @kernel

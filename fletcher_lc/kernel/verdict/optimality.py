@@ -7,10 +7,15 @@ from math import inf
 
 from ..._compiler.jit import kernel
 from ..dense import largest_product
-from ..qp.working_set import face_dimension
-from ..slopes.noise import noise_is_known
+from ..feasibility.rows import rounding_error
+from ..qp.working_set import slack
+from ..region.step_control import relative_length
+from ..slopes.noise import has_varied, noise_is_known
 from ..state import State
+from .checks import CANCELLED
 from .evidence import kkt_error
+from .probes import shows_in_noise
+from .progress import is_noisy
 
 LIMIT_OF_ROUNDING = 1e-6  # a KKT error that passes, whatever tol is, once no step helps
 GRADIENT_ROUNDING = 100.0  # times the precision: a KKT error that is rounding alone
@@ -20,6 +25,9 @@ USERS_SLACK, F_SLACK = 5.0, 10.0  # times tol, for the two checks that back up t
 NO_EFFECT = 1e-3  # of f's variation: a variable that does less may have too small a size
 SUSPECT_GROWTH = 1e10  # of x, with f falling: no success, and UNBOUNDED once no step helps
 CERTAIN_GROWTH = 1e20
+USERS_UNITS = 4  # the retry that takes them
+CONSTANT = 1e-9  # an f that never changes passes if its rounding error is no more than this
+UNDERFLOW = 1e-290
 RUNAWAY = 1e100  # an f this far below the first has no minimum
 
 
@@ -48,6 +56,7 @@ def _is_small_in_users_units(w: State, tolerance: float, curved: bool, at_limit:
         residual = max(residual, abs(w.verdict.residual[i]) * inverse)
         gradient = max(gradient, abs(w.g[i]) * inverse)
         sensitivity = max(sensitivity, w.verdict.sensitivity[i] * inverse)
+    at_limit &= not w.differences
     rounding = max(CANCELLATION, GRADIENT_ROUNDING * w.precision) * sensitivity if at_limit else 0.0
     return (
         residual <= tolerance * max(gradient, min(1.0, sensitivity) if curved else 1.0) + rounding
@@ -58,6 +67,7 @@ def _is_small_in_users_units(w: State, tolerance: float, curved: bool, at_limit:
 def _is_stationary(w: State, stalled: bool) -> bool:
     """The sensitivities may stem from a stiff wall nearby, so f must confirm the KKT error."""
     error, tol, rounding = kkt_error(w), w.tol, GRADIENT_ROUNDING * w.precision
+    w.optimality = error
     retried = stalled and w.verdict.retries > 0
     if retried:
         tol = max(tol, LIMIT_OF_ROUNDING, rounding)
@@ -73,51 +83,83 @@ def _is_stationary(w: State, stalled: bool) -> bool:
     if error > tol:  # at a singular minimum the sensitivities vanish along with the residual
         # Where f is tiny but can still fall by a good share of itself, as 1/x can, x is far off.
         falling = tol * abs(w.f) < offered < 100.0 * abs(w.f)
-        return offered <= (1e-15 if falling else 1.0) * negligible_change(w)
+        return offered <= (1e-15 if falling else 1.0) * negligible_change(w) + UNDERFLOW
     at_rounding = error <= rounding and (stalled or w.verdict.idle > 1)
-    return at_rounding or is_small_beside_f(w, F_SLACK * tol)
+    return at_rounding or w.verdict.bracketed != 0 or is_small_beside_f(w, F_SLACK * tol)
 
 
 @kernel
-def has_unproved_size(w: State) -> bool:
-    """Whether a free variable, sized far below the user's unit by a guess, has shown no effect."""
-    for i in range(0 if w.has_scale or w.verdict.retries > 3 else w.n):
-        size = w.region.size[i]
-        effect = (abs(w.g[i]) + w.verdict.sensitivity[i]) * size
-        room = (w.limits.upper[i] - w.limits.lower[i]) * w.region.scale[i]
-        small = size * w.region.scale[i] < NO_EFFECT * min(1.0, room)
-        if (
-            small
-            and w.verdict.residual[i]
-            and effect < NO_EFFECT * w.slopes.variation
-            and not w.region.singular
-        ):
+def _has_unproved_size(w: State) -> bool:
+    """Whether a guess may still hide a variable, and the units that would tell are yet to be tried.
+
+    It may if another's size is far above its present one, or if its own is far below the user's
+    unit and it has shown no effect.
+    """
+    v = w.verdict
+    for i in range(0 if w.has_scale or v.retries >= USERS_UNITS else w.n):
+        size, scale = w.region.size[i], w.region.scale[i]
+        effect = (abs(w.g[i]) + v.sensitivity[i]) * size
+        room = (w.limits.upper[i] - w.limits.lower[i]) * scale
+        hidden = (
+            size * scale < NO_EFFECT * min(1.0, room) and effect < NO_EFFECT * w.slopes.variation
+        )
+        stale = NO_EFFECT * size > w.region.present[i] and w.held.free[i] != 0.0
+        if stale or (hidden and v.residual[i] and not w.region.singular):
             return True
     return False
 
 
 @kernel
-def _is_within_noise(w: State, stalled: bool) -> bool:
+def _reaches_new_limit(w: State) -> bool:
+    near = 100.0 * rounding_error(w, w.x)
+    for k in range(w.total):
+        if w.held.side[k] and near < slack(w, w.x, k) < 2.0 * abs(w.qp.step[k]):
+            return True
+    return False
+
+
+@kernel
+def offers_only_noise(w: State, stalled: bool) -> bool:
     """Whether the model, and parabolas through longer steps, offer no more than f's noise hides."""
-    hidden = w.slopes.band if stalled else 0.1 * w.slopes.error
-    if w.differences:
-        measured = w.slopes.gain <= hidden
-    else:
-        offered = largest_product(w.verdict.residual, w.region.size, w.width)
-        measured = w.verdict.bracketed != 0 or (
-            stalled and w.verdict.retries > 0 and offered <= w.slopes.rounding
-        )
-    if not measured or w.predicted > hidden or has_unproved_size(w):
+    s, v = w.slopes, w.verdict
+    hidden = max(s.band * (w.noise_level == 0.0), 2.0 * s.error) if stalled else 0.1 * s.error
+    if w.predicted > max(hidden, s.band * stalled) or (not stalled and _reaches_new_limit(w)):
         return False
-    return w.noise_level == 0.0 or noise_is_known(w)
+    if w.differences:
+        return s.gain <= hidden
+    if stalled and v.retries and largest_product(v.residual, w.region.size, w.width) <= s.rounding:
+        return True
+    for i in range(w.n):
+        if shows_in_noise(w, i):
+            return False
+    return v.bracketed != 0 and is_noisy(w)
+
+
+@kernel
+def _is_within_noise(w: State, stalled: bool) -> bool:
+    if not offers_only_noise(w, stalled) or (w.differences and w.slopes.was_conjugate):
+        return False
+    return not _has_unproved_size(w) and (w.noise_level == 0.0 or noise_is_known(w))
+
+
+@kernel
+def _rests_on_residue(w: State) -> bool:
+    """Whether multipliers dwarf g, as they do where our units have made a rounded zero bind."""
+    terms = 0.0
+    for j in range(0 if w.verdict.retries >= USERS_UNITS else w.held.n_active):
+        k = w.held.active_rows[j]
+        terms = max(
+            terms, abs(w.held.coefficients[k]) * w.limits.top[k - w.width] / w.region.scale[k]
+        )
+    return terms > 0.0 and CANCELLED * terms > relative_length(w, w.g, w.region.scale)
 
 
 @kernel
 def _shows_through_noise(w: State) -> bool:
     """Whether f has been seen to vary beyond its noise. Else only an exact constant passes."""
-    if max(w.first_f, w.verdict.highest_f) - w.f > 2.0 * w.slopes.band:
+    if has_varied(w) or w.nfev == 1:
         return True
-    return w.noise_level == 0.0 and (not w.differences or w.slopes.rounding <= 1e-9)
+    return w.noise_level == 0.0 and (not w.differences or w.slopes.rounding <= CONSTANT)
 
 
 @kernel
@@ -140,4 +182,6 @@ def is_solution(w: State, stalled: bool) -> bool:
     """The one way to SUCCESS. `stalled` says that the model's steps have stopped helping."""
     if not (_is_stationary(w, stalled) or _is_within_noise(w, stalled)):
         return False
-    return (_shows_through_noise(w) or face_dimension(w) == 0) and not diverges(w, SUSPECT_GROWTH)
+    if w.slopes.unsure or _rests_on_residue(w):
+        return False
+    return _shows_through_noise(w) and not diverges(w, SUSPECT_GROWTH)

@@ -4,27 +4,41 @@ from math import inf
 
 from ..._compiler.jit import kernel
 from ..dense import fill, multiply
-from ..slopes.noise import note_jag
+from ..slopes.jags import is_caught_in_jag, note_misfit
 from ..state import State
 
 SHORTEST_STEP = 4.0  # times the precision
 SHORT = 0.05  # a smooth f seldom fails two steps this short in a row
+CREEPING, GOOD_SHARE = (
+    1e-7,
+    0.05,
+)  # a step this short must lower f by this share, as kinks allow many
 BETTER_PREDICTION = 0.1  # a fall in the predicted decrease that counts as progress
-CLEAR_DECREASE = 1e3  # times the band of noise
+CLEAR_DECREASE = 2e4  # times the rounding error, or a few bands of measured noise
+COSTLY_PATIENCE, NOISY_PATIENCE = 10, 6  # idle trials
+
+
+@kernel
+def forget_sensitivity(w: State) -> None:
+    fill(w.verdict.sensitivity, 0.0, w.width)
+    w.verdict.steady_curvature = 0.0
 
 
 @kernel
 def forget_progress(w: State) -> None:
     v = w.verdict
     v.trust = v.hearings = v.retries = v.idle = v.failures = v.probing = v.bracketed = 0
-    v.looks = v.plateaus = v.misled = 0
+    v.settlings = v.looks = v.plateaus = v.misled = 0
     v.last_predicted, v.highest_f = inf, -inf
-    fill(v.sensitivity, 0.0, w.width)
+    forget_sensitivity(w)
+    fill(v.own_sensitivity, inf, w.width)
 
 
 @kernel
 def note_first_point(w: State) -> None:
     w.verdict.stall_f, w.verdict.retries = w.f, 0
+    for i in range(w.n):
+        w.verdict.first_g[i] = w.g[i] / w.region.scale[i]
     multiply(w.verdict.first_x, w.x, w.region.scale, w.width)
 
 
@@ -37,6 +51,7 @@ def note_value(w: State, value: float) -> None:
 @kernel
 def give_fresh_chance(w: State) -> None:
     w.verdict.idle = w.verdict.failures = 0
+    w.verdict.last_predicted = inf
 
 
 @kernel
@@ -51,25 +66,44 @@ def is_noisy(w: State) -> bool:
 def is_stalled(w: State) -> bool:
     """Whether the model offers nothing, or its offers have long come to nothing."""
     patience = 20 + 2 * w.n  # enough for Γ to learn every direction anew
-    if w.predicted <= w.slopes.band and (w.slopes.accurate or is_noisy(w)):
-        patience = 1
-    elif w.slopes.accurate:
-        patience = 10  # each idle trial may cost 2n calls
+    if w.quadratic:
+        patience = 2
+    elif w.slopes.accurate:  # each idle trial may cost 2n calls
+        patience = 1 if w.predicted <= w.slopes.band else COSTLY_PATIENCE
+    elif w.predicted <= w.slopes.band and is_noisy(w):
+        patience = NOISY_PATIENCE
     offers = w.step_length > SHORTEST_STEP * w.precision and w.predicted > 0.0
-    return not offers or w.verdict.idle > patience
+    return not offers or is_caught_in_jag(w) or w.verdict.idle > patience
 
 
 @kernel
 def note_progress(w: State, decrease: float) -> None:
-    """Progress is a fall in f or, once that is lost in noise, a far lower prediction."""
+    """Progress is a fall in f. Once that is lost in noise, it is a far lower prediction, or slopes
+    whose parabola promises a fall that will show."""
     v, fall = w.verdict, w.lowest_f - w.trial_f
     v.idle += 1
-    if fall > w.slopes.band or w.predicted < BETTER_PREDICTION * v.last_predicted:
+    promising = (
+        decrease > 0.0
+        and w.step_length > CREEPING
+        and not w.differences
+        and w.fall * w.fall > 2.0 * w.slopes.band * abs(w.curvature)
+    )
+    creeps = w.step_length < CREEPING and fall < GOOD_SHARE * abs(w.f) and not w.region.singular
+    if (
+        (fall > w.slopes.band or promising)
+        and not creeps
+        or w.predicted < BETTER_PREDICTION * v.last_predicted
+    ):
         v.idle, v.last_predicted = 0, w.predicted
     if v.probing:
         v.stall_f = min(v.stall_f, w.trial_f)  # its gain is no sign that the model has recovered
         return
-    if v.retries and v.stall_f - w.trial_f > CLEAR_DECREASE * w.slopes.band:
+    clear = (
+        3.0 * w.slopes.band
+        if is_noisy(w)
+        else max(CLEAR_DECREASE * w.slopes.rounding, 3.0 * w.slopes.band)
+    )
+    if v.retries and v.stall_f - w.trial_f > clear and not creeps:
         v.retries = 0
     if decrease > 0.0:
         v.failures = 0
@@ -77,4 +111,4 @@ def note_progress(w: State, decrease: float) -> None:
         return
     explained = w.has_gradient and not w.differences and w.fall <= 0.5 * w.curvature
     v.failures += w.step_length <= SHORT and w.trial_f < inf and not explained
-    note_jag(w, w.fall)
+    note_misfit(w)

@@ -6,19 +6,22 @@ from ..dense import assign
 from ..exchange.results import finish, finish_without_value
 from ..feasibility.interior import find_centre
 from ..feasibility.repair import make_feasible
+from ..feasibility.rows import rounding_error, violation
 from ..qp.working_set import release_inactive
 from ..region.scaling import shrink_oversized, take_present_sizes, take_users_sizes, track_sizes
 from ..region.step_control import reopen_box
 from ..region.units import restart
-from ..slopes.noise import begin_noise, count_jag_as_noise, noise_is_known
+from ..slopes.jags import count_jag_as_noise
+from ..slopes.noise import begin_noise, noise_is_known
 from ..slopes.refinement import measure_again
 from ..state import State
+from .doubts import reopen_doubt
 from .optimality import SUSPECT_GROWTH, diverges, is_small_beside_f
-from .probes import jog, probe_residual
+from .probes import jog, probe_residual, settle
 from .progress import give_fresh_chance, is_noisy
 
 FIRST_DEPTH, DEEPER, DEPTHS = 1e-3, 30.0, 3
-RETRIES = 5
+RETRIES, SETTLINGS = 5, 3
 RESTARTING = 1e4  # a rise in the noise that shows the differences so far to have been worthless
 
 
@@ -46,6 +49,7 @@ def move_inside(w: State) -> int:
 def measure_noise(w: State) -> int:
     w.verdict.assumed_error = w.slopes.error
     if not begin_noise(w):
+        w.verdict.failures = 0
         return stages.CONTINUE
     w.stage = stages.NOISE_SAMPLE
     return codes.EVALUATE
@@ -58,7 +62,8 @@ def adapt_to_noise(w: State) -> None:
     w.verdict.failures = 0
     if found > 3.0 * assumed or assumed > 3.0 * found:
         give_fresh_chance(w)
-        w.verdict.bracketed = w.verdict.retries = w.verdict.trust = 0
+        w.verdict.bracketed = w.verdict.retries = 0
+        reopen_doubt(w)
         w.lowest_f = w.f
         reopen_box(w)
         if w.differences:
@@ -72,10 +77,12 @@ def recover(w: State) -> int:
     v = w.verdict
     if diverges(w, SUSPECT_GROWTH) and not is_small_beside_f(w, 1e-3):
         return finish(w, codes.UNBOUNDED)
+    if v.settlings < SETTLINGS and violation(w, w.x, 0, w.total) > 2.0 * rounding_error(w, w.x):
+        return settle(w)  # x has kept an error from coarser units, which every step must pay for
     if (v.retries or w.noise_level or w.differences) and not noise_is_known(w):
         return measure_noise(w)
     v.assumed_error = w.slopes.error
-    if v.retries > 1 and count_jag_as_noise(w):
+    if count_jag_as_noise(w):
         adapt_to_noise(w)
         return codes.EVALUATE if w.slopes.sampling else stages.CONTINUE
     if v.retries == RETRIES:
@@ -90,7 +97,7 @@ def recover(w: State) -> int:
         return probe_residual(w, is_noisy(w))
     if v.retries == 2:
         take_present_sizes(w)
-        shrink_oversized(w)
+        shrink_oversized(w, False)
     elif not w.has_scale:
         take_users_sizes(w, False)
         track_sizes(w)

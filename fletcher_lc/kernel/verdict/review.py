@@ -3,14 +3,15 @@
 from ..._compiler.jit import kernel
 from .. import codes, stages
 from ..exchange.results import finish
-from ..region.poles import end_wariness
+from ..region.poles import clear_poles, end_wariness
 from ..region.step_control import reopen_box
 from ..slopes.differences import estimate_variation
 from ..slopes.noise import noise_is_known, noise_may_have_grown
-from ..slopes.refinement import refine_gradient
+from ..slopes.refinement import measure_plainly, refine_gradient
 from ..state import State
 from .doubts import settle_doubts
-from .optimality import is_solution, negligible_change
+from .optimality import is_solution, negligible_change, offers_only_noise
+from .probes import settle
 from .progress import is_stalled
 from .recovery import measure_noise, recover
 
@@ -19,14 +20,21 @@ SHORT_STEP = 10.0  # times tol: from here on x may be a solution
 
 @kernel
 def _noise_is_suspected(w: State, at_end: bool) -> bool:
-    """Short steps keep failing, or differences are exactly zero."""
+    """Short steps keep failing, differences are exactly zero, or they alone vouch for a vertex."""
     s = w.slopes
     if w.verdict.failures >= 2 + 2 * s.fruitless:
         return noise_may_have_grown(w)
     blind = s.blind > 0 and (at_end or 2 * s.blind > s.face_count)
+    blind |= at_end and w.differences != 0 and s.face_count == 0
     return (blind and not s.measurements) or (
         at_end and w.noise_level > 0.0 and not noise_is_known(w)
     )
+
+
+@kernel
+def has_solved_model(w: State) -> bool:
+    """For a QP, whether the step just taken was to its own minimum, and that passes the check."""
+    return w.quadratic != 0 and w.nit > 0 and w.region.was_inside != 0 and is_solution(w, False)
 
 
 @kernel
@@ -37,6 +45,8 @@ def review_step(w: State) -> int:
     stalled = is_stalled(w)
     settled = w.predicted <= max(w.slopes.error, negligible_change(w))
     at_end = stalled or settled or w.step_length <= SHORT_STEP * w.tol
+    if w.region.singular and clear_poles(w):
+        return settle(w)
     if _noise_is_suspected(w, at_end):
         return measure_noise(w)
     if w.differences and refine_gradient(w, stalled or settled):
@@ -49,6 +59,9 @@ def review_step(w: State) -> int:
         if is_solution(w, stalled):
             answer = settle_doubts(w)
             return finish(w, codes.SUCCESS) if answer == stages.NO_OBJECTION else answer
+        if w.differences and w.slopes.was_conjugate and offers_only_noise(w, stalled):
+            measure_plainly(w)
+            return codes.EVALUATE if w.slopes.sampling else stages.CONTINUE
     if stalled:
-        return recover(w)
+        return settle(w) if clear_poles(w) else recover(w)
     return finish(w, codes.MAX_ITERATIONS) if w.nit >= w.maxiter else stages.NO_OBJECTION
