@@ -89,9 +89,10 @@ def test_powers_of_negative_numbers_which_numba_takes_in_polar_form():
 )
 @pytest.mark.parametrize("rows", [(), ([1, 1], None, 1.5)])
 def test_lost_imaginary_part_is_an_error_and_x_is_kept(f, rows):
-    x = np.zeros(2)
-    with pytest.raises(ValueError, match="drops some"):
-        fl.solve(f, x, fl.workspace([0, 0], 1, *rows), jac="cs")
+    x, ws = np.zeros(2), fl.workspace([0, 0], 1, *rows)
+    for options in ({}, {"maxiter": 1}, {"warm": not rows}):
+        with pytest.raises(ValueError, match="drops some"):
+            fl.solve(f, x, ws, jac="cs", **options)
     assert not x.any()
 
 

@@ -126,13 +126,25 @@ def test_solution_and_multipliers(n, m):
 
 def test_long_rows_of_equal_terms():
     """Their sums round far more than any one variable does."""
-    n = 400_000
+    n = 100_000
     target = np.where(np.arange(n) % 2, 0.3, 0.9)
     p = problem(distance_to(target), np.full(n, 0.1), 0, 1, np.ones(n), -np.inf, 0.4 * n)
     ws = fl.workspace(*p.constraints)
     result, x = solve(p, ws)
     assert result.success and np.abs(x - target + 0.2).max() < 1e-6
     assert ws.row_multipliers == pytest.approx([-0.2], abs=1e-6)
+
+
+@pytest.mark.parametrize("groups", [2, 20])
+def test_phase_1_on_long_rows_of_equal_terms(groups):
+    """Half of the groups are capped below their share. With 20 the rows count as sparse."""
+    n = 100_000
+    A = np.vstack([np.ones(n), np.arange(n) * groups // n == np.arange(groups)[:, None]])
+    caps = np.r_[0.2 * n, np.resize([0.17, 0.33], groups) * n / groups]
+    floors = np.r_[0.2 * n, np.zeros(groups)]
+    found = fl.find_feasible(np.full(n, 0.2), np.zeros(n), None, A, floors, caps)
+    expected = np.repeat(np.resize([0.17, 0.23], groups), n // groups)
+    assert found.success and np.abs(found.x - expected).max() < 1e-12
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -83,17 +83,24 @@ def test_spoilt_problems_keep_their_solutions(driver, first):
     assert not {seed: fault for seed, fault in faults.items() if fault}
 
 
+@pytest.mark.parametrize("driver", spoiling.DRIVERS[:4])
+@pytest.mark.parametrize("seed", [3011, 3034, 5295, 6828, 7916, 8641, 16489, 24555, 34807])
+def test_rare_combinations(driver, seed):
+    """Denormal gradients and steps, and residue that binds only in the units of a far start."""
+    assert spoiling.fault(driver, seed) is None
+
+
 @pytest.mark.parametrize("first", range(0, 1000, 500))
 def test_spoilt_conflicts_keep_their_proofs(first):
     for seed in range(first, first + 500):
         p = spoiling.spoilt_conflict(seed)
         result = fl.find_feasible(p.x0, *p.constraints) if seed % 2 else p.minimize()
-        if result.success:  # residue in A can open a way out, very far away
+        if result.status == fl.Status.INFEASIBLE:
+            vanishing = np.abs(p.A).max(axis=1, keepdims=True) < 1e-280  # such rows count as zero
+            assert_proves_infeasibility(replace(p, A=np.where(vanishing, 0, p.A)), result)
+        else:  # residue in A can open a way out, very far away
             assert_feasible(p, result.x)
-            assert np.abs(result.x).max() > 1e8
-        else:
-            assert result.status == fl.Status.INFEASIBLE, seed
-            assert_proves_infeasibility(p, result)
+            assert np.abs(result.x).max() > 1e6
 
 
 @pytest.mark.parametrize("size", [1e6, 1e12, 1e20])

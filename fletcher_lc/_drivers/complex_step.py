@@ -48,7 +48,7 @@ def prepare(ws: Any) -> None:
     w.maxfev = min(w.maxfev, max(1, w.maxfev - 2 * (2 * n + 1) - 2 * len(_SPACINGS)))
     for i in range(n):
         far[i] = point[i]
-    if w.warm:  # a projection would lose the working set, so the first point serves instead
+    if w.warm and w.m:  # a projection would lose the working set, so the first point serves instead
         return
     call(ws, codes.RECALL_LIMITS, 0.0)
     lower, upper = w.new_lower, w.new_upper
@@ -58,8 +58,9 @@ def prepare(ws: Any) -> None:
             nudge = _NUDGE * min(max(1.0, abs(inside)), upper[i] - lower[i])
             nudge *= 0.5 + 0.5 * (_GOLDEN * (i + 1) % 1.0)
             point[i] = inside + (nudge if upper[i] - inside >= inside - lower[i] else -nudge)
-    call(ws, codes.FIND_FEASIBLE, 0.0)
-    found = w.status == codes.SUCCESS
+    if w.m:
+        call(ws, codes.FIND_FEASIBLE, 0.0)
+    found = not w.m or w.status == codes.SUCCESS
     for i in range(n):
         point[i], far[i] = far[i], point[i] if found else np.nan
 
@@ -91,9 +92,8 @@ def for_objective(f: Any, compile: Callable[[Any], Any]) -> Any:
                 z[i] += step * 1j
                 change = f(z, *args) - base
                 w.nfev += 1
-                if last_try or abs(change.real) <= _BENT * (
-                    abs(change.imag) + step * abs(base.real)
-                ):
+                rise = abs(change.imag) + step * abs(base.real)
+                if last_try or abs(change.real) <= _BENT * rise:
                     break
                 step = max(_LONG_STEP * size, _LEAST_LONG_STEP)
             if t:
@@ -113,7 +113,7 @@ def for_objective(f: Any, compile: Callable[[Any], Any]) -> Any:
     def evaluate(ws: Any, args: Any) -> float:
         """f at `point`, with the gradient if the kernel wants it."""
         w = fields(ws)
-        if w.warm and w.nfev == 0:
+        if w.warm and w.m and w.nfev == 0:
             _along(w.point, w.linear, 0.0, w.linear)
         value = value_at(ws, 0.0, args)
         if isfinite(value) and value <= w.gradient_below:
@@ -124,7 +124,8 @@ def for_objective(f: Any, compile: Callable[[Any], Any]) -> Any:
     def verify(ws: Any, args: Any) -> None:
         """After a solve, raise if imaginary parts get lost."""
         w = fields(ws)
-        if w.status != codes.SUCCESS and w.status != codes.STALLED or not isfinite(w.linear[0]):
+        ended = w.status in (codes.SUCCESS, codes.STALLED, codes.MAX_ITERATIONS)
+        if not (ended and isfinite(w.linear[0])):
             return
         slope, last = slopes(ws, _ALONG, args), np.nan
         for spacing in _SPACINGS:

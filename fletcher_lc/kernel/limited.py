@@ -52,6 +52,8 @@ REPLACEMENTS = {
     minimise.minimise_model: limited_minimise.minimise_model,
     safeguard.safeguard: _needless,
     phase1.project: limited_phase1.project,
+    # Rows of very many terms
+    rows.apply_rows: limited_phase1.apply_rows,
     rows.rounding_error: limited_phase1.rounding_error,
     # The directions of differences
     slopes.span_face: limited_slopes.span_face,

@@ -37,6 +37,7 @@ from .state import State
 from .verdict.progress import forget_progress
 
 USERS_OWN, BY_POINT, BY_COLUMNS = range(3)  # the units that phase 1 falls back on
+RESCALINGS = 3  # from a far start: better units can bring the feasible point nearer again
 
 
 @kernel
@@ -159,7 +160,9 @@ def find_first_point(w: State, euclidean: bool) -> int:
         w.can_warm = 0
         choose_scale(w, new_rows, euclidean)
         status = _nearest_point(w, w.has_guess != 0)
-        if status == codes.SUCCESS and not euclidean and scale_suits_start_alone(w):
+        for _ in range(0 if euclidean else RESCALINGS):
+            if status != codes.SUCCESS or not scale_suits_start_alone(w):
+                break
             to_users_point(w, w.x)
             adopt_limits(w)
             choose_scale(w, False, False)

@@ -45,14 +45,14 @@ def _export_multipliers(w: State, x: Vector) -> None:
 
 
 @kernel
-def export_proof(w: State, but_for_residue: bool) -> bool:
+def export_proof(w: State, last_resort: bool) -> bool:
     """Export phase 1's multipliers of a conflict, and check them as a proof on the user's data."""
     _export_multipliers(w, w.x)
     for i in range(w.n):
         w.active[i] *= w.multipliers[i] != 0.0
     if w.limits.has_sole:
         unfold_results(w)
-    return is_proof(w, but_for_residue)
+    return is_proof(w, last_resort)
 
 
 @kernel

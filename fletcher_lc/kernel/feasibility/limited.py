@@ -1,8 +1,9 @@
-"""Phase 1 in the limited-memory form: one projection, by the method of the QP."""
+"""Phase 1 in the limited-memory form: one projection, by the method of the QP. And long rows."""
 
 from math import inf, sqrt
 
 from ..._compiler.jit import kernel
+from ..._compiler.lanes import LANES, if_above, load, positions, splat, store, totals
 from ..._compiler.views import Vector
 from .. import codes
 from ..dense import assign, dot, fill, largest
@@ -12,6 +13,38 @@ from ..state import State
 from .rows import ROUNDING, SMALLEST_X, is_accurate
 
 NEGLIGIBLE = 1e-30  # terms of a row below this share of the largest variable count as zero
+RUN = 256  # terms that are summed on their own, before they join a row's total
+
+
+@kernel
+def _sparse_product(w: State, v: Vector, first: int, end: int) -> float:
+    columns, values, value = w.limits.sparse_columns, w.limits.sparse_values, 0.0
+    for start in range(first, end, RUN):
+        part = 0.0
+        for entry in range(start, min(start + RUN, end)):
+            part += values[entry] * v[columns[entry]]
+        value += part
+    return value
+
+
+@kernel
+def apply_rows(w: State, v: Vector) -> None:
+    """Complete [v, Av], summing in runs: the errors of a million equal terms would add up."""
+    rows, ends = w.limits.rows, w.limits.sparse_ends
+    if w.limits.is_sparse:
+        for j in range(w.m):
+            v[w.width + j] = _sparse_product(w, v, ends[j - 1] if j else 0, ends[j])
+        return
+    for j in range(0, w.m, LANES):
+        a, b, c, d, sums = rows[j], rows[j + 1], rows[j + 2], rows[j + 3], splat(0.0)
+        for start in range(0, w.width, RUN * LANES):
+            sum_a = sum_b = sum_c = sum_d = splat(0.0)
+            for i in range(start, min(start + RUN * LANES, w.width), LANES):
+                part = load(v, i)
+                sum_a, sum_b = sum_a + load(a, i) * part, sum_b + load(b, i) * part
+                sum_c, sum_d = sum_c + load(c, i) * part, sum_d + load(d, i) * part
+            sums = sums + totals(sum_a, sum_b, sum_c, sum_d)
+        store(v, w.width + j, if_above(splat(w.m), positions(j), sums, splat(0.0)))
 
 
 @kernel

@@ -6,7 +6,7 @@ from .. import codes
 from ..dense import assign_sum
 from ..qp.directions import times_gamma
 from ..qp.minimise import model_decrease
-from ..qp.working_set import correct_rows, release_inactive
+from ..qp.working_set import ON_LIMIT, correct_rows, release_inactive
 from ..region.step_control import measure_step
 from ..state import State
 from ..verdict.checks import is_feasible
@@ -34,7 +34,7 @@ def make_trial(w: State) -> bool:
         side, lower, upper = load(w.held.side, i), load(w.limits.lower, i), load(w.limits.upper, i)
         moved = larger(lower, smaller(upper, load(w.x, i) + load(w.qp.step, i)))
         limit = if_above(side, splat(0.0), upper, lower)
-        on_bound = 100.0 * rounding * magnitude(side)
+        on_bound = ON_LIMIT * rounding * magnitude(side)
         if w.region.singular:  # a variable that stops short of its bound, however little, means to
             on_bound = smaller(on_bound, 1e-3 * magnitude(load(w.qp.step, i)))
         store(trial, i, if_above(on_bound, magnitude(limit - moved), limit, moved))

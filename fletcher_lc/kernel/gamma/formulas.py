@@ -3,15 +3,16 @@
 from math import inf, sqrt
 
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, highest, larger, load, magnitude, splat, store
+from ..._compiler.lanes import LANES, highest, larger, load, magnitude, splat, store, total
 from ..._compiler.views import Vector
 from .. import codes
-from ..dense import absolute_dot, assign_sum, dot
+from ..dense import assign_sum, dot
 from ..qp.directions import add_rank_one, curvature_kept
 from ..state import State
 
 LEAST_KEPT = 0.01  # the share of a curvature that a definite update must keep
 NO_DENOMINATOR = 1e-8  # of its terms: SR1 would add a matrix of rounding error
+NO_MOVE = 1e-15  # of δ: so it would if rᵀδ came from entries of δ as small as this
 EXACT = 1e-12  # of Γδ: an error this small needs no update
 ROUNDINGS = 4.0  # in y, each of the precision times g
 
@@ -24,8 +25,13 @@ def _add(w: State, factor: float, v: Vector) -> None:
 @kernel
 def _sr1(w: State, step: Vector, error: Vector, least_kept: float) -> bool:
     """Γ += rrᵀ/rᵀδ with r = y - Γδ, unless that keeps less than `least_kept` of a curvature."""
-    along = dot(error, step, w.width)
-    if abs(along) <= NO_DENOMINATOR * absolute_dot(error, step, w.width):
+    sums = terms = errors = steps = splat(0.0)
+    for i in range(0, w.width, LANES):
+        r, move = load(error, i), load(step, i)
+        sums, terms = sums + r * move, terms + magnitude(r * move)
+        errors, steps = larger(magnitude(r), errors), larger(magnitude(move), steps)
+    along, residue = total(sums), NO_MOVE * highest(errors) * highest(steps)
+    if abs(along) <= max(NO_DENOMINATOR * total(terms), residue):
         return False
     kept = curvature_kept(w, 1.0 / along, error)
     if kept < least_kept:

@@ -94,10 +94,10 @@ def guess_scale(w: State) -> None:
         if start[i] <= negligible or start[i] == lower[i] < FLOOR * min(1.0, upper[i]):
             start[i] = 0.0
     _sizes_from_rows(w, negligible)
-    mean = 0.0
+    mean, scatter = 0.0, max(ALIKE, exponent(1.0 * w.n))  # of n random coefficients, one is 1/n
     for i in range(w.n):
         # A start near zero may be no sign of a small variable, nor wide bounds of a large one.
-        power = powers[i] if abs(powers[i]) > ALIKE else 0.0
+        power = powers[i] if abs(powers[i]) > scatter else 0.0
         power = max(min(power, 0.0 if start[i] > 0.0 else FARTHEST_HINT), exponent(start[i]))
         extent = upper[i] - lower[i]
         if extent > FIXED * max(negligible, RESIDUE * start[i]):

@@ -139,7 +139,7 @@ def shrink_oversized(w: State, unless_zero: bool) -> None:
             below += 0.0 < effects[i] * w.region.size[i] <= level
         if above <= below:
             break
-        level = max(4.0 * level, 1e-30 * largest(effects, w.n))
+        level = max(4.0 * level, 1e-30 * largest(effects, w.n), 1e-300)
     for i in range(w.n):
         at_zero = unless_zero and abs(w.x[i]) <= RESIDUE * w.region.size[i]
         if effects[i] * w.region.typical[i] > 2**ALIKE * level and not at_zero:

@@ -15,6 +15,7 @@ LEAST_CUT, MOST_CUT = 0.5, 0.2  # of the step, for the box after a poor one
 GROWTH, MOST_GROWTH = 3.0, 30.0  # and after a good one
 CUBIC_SHARE = 0.03  # of the decrease: what the cubic term may reach in the larger box
 LEVEL = 1e-3  # of the slope at x
+SMALL_SHARE = 0.25  # of gᵀδ
 FIRST_SHARE, LEAST_FIRST = 0.5, 0.03  # the first box: a share of the largest variable, at least
 REOPENED = 0.01  # a box that lets a corrected model show what it offers
 
@@ -49,17 +50,23 @@ def is_parabolic(w: State) -> bool:
 
 
 @kernel
-def _lands_on_plateau(w: State, decrease: float) -> bool:
-    """Whether the slope has vanished, though f fell by far less than a parabola's half of gᵀδ."""
+def _has_leapt(w: State, decrease: float) -> bool:
+    """Whether the step has passed over lower ground, onto a plateau or into another basin.
+
+    f then falls by far less than a parabola's half of gᵀδ. On a plateau the slope has vanished.
+    A first step is distrusted as soon as f is no parabola along it, as its length was a guess.
+    """
+    if w.verdict.probing or not RESOLVED * w.slopes.band < decrease < SMALL_SHARE * w.fall:
+        return False
     level = abs(w.fall - w.curvature) < LEVEL * w.fall
-    return level and RESOLVED * w.slopes.band < decrease < 0.25 * w.fall and not w.verdict.probing
+    return level or (w.gamma.guessed != 0 and not is_parabolic(w))
 
 
 @kernel
 def actual_decrease(w: State) -> float:
     """f - f₊, taken from the gradients as -½(g + g₊)ᵀδ where that is exact, or f too noisy.
 
-    A leap onto a plateau counts as none.
+    A leap counts as none.
     """
     band, decrease = w.slopes.band, w.f - w.trial_f
     if not w.has_gradient:
@@ -67,7 +74,7 @@ def actual_decrease(w: State) -> float:
     lost = w.predicted <= RESOLVED * band and w.trial_f <= w.lowest_f + band and decrease <= band
     if (lost and not w.slopes.jagged) or w.quadratic:
         return w.fall - 0.5 * w.curvature
-    return 0.0 if _lands_on_plateau(w, decrease) else decrease
+    return 0.0 if _has_leapt(w, decrease) else decrease
 
 
 @kernel

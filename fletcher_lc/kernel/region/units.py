@@ -12,6 +12,7 @@ from ..verdict.progress import forget_sensitivity
 from .guess import ALIKE
 from .scaling import (
     RESCALE,
+    find_present_sizes,
     rescale,
     shrink_near_bounds,
     shrink_oversized,
@@ -21,7 +22,7 @@ from .scaling import (
 from .step_control import open_box
 
 FAR = 1e3
-REVIEW_EVERY = 8  # steps
+REVIEW_EVERY = 4  # steps
 
 
 @kernel
@@ -56,16 +57,41 @@ def _has_come_in(w: State) -> bool:
 
 
 @kernel
+def _shed_old_sizes(w: State) -> None:
+    take_present_sizes(w)
+    open_box(w)
+    restart(w)
+    distrust_slopes(w)
+    forget_sensitivity(w)
+    estimate_noise(w)
+
+
+@kernel
+def has_outdated_size(w: State) -> bool:
+    """Whether a variable that is free, or seems to have no room, has far too large a size."""
+    find_present_sizes(w, w.x)
+    for i in range(w.n):
+        shut_in = w.differences and not w.limits.margin[i]
+        if w.region.size[i] > FAR * w.region.present[i] and (w.held.free[i] or shut_in):
+            return True
+    return False
+
+
+@kernel
+def renew_sizes(w: State) -> bool:
+    """Before a verdict from differences, since an outdated size can make residue in a row bind."""
+    outdated = w.held.n_active > 0 and has_outdated_size(w)
+    if outdated:
+        _shed_old_sizes(w)
+    return outdated
+
+
+@kernel
 def review_units(w: State) -> None:
     """After a step. A very long solve also sheds its Γ now and then, which may hold curvature from
     far away that no update will remove."""
     if _has_come_in(w):
-        take_present_sizes(w)
-        open_box(w)
-        restart(w)
-        distrust_slopes(w)
-        forget_sensitivity(w)
-        estimate_noise(w)
+        _shed_old_sizes(w)
     if w.nit % REVIEW_EVERY == 0:
         shrink_oversized(w, False)
     if w.nit % (200 + 20 * w.n) == 0 and not (w.exact_hessian or w.quadratic):

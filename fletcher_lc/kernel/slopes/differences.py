@@ -5,7 +5,7 @@ along the edges. Edges that the step did not touch are measured only now and the
 solution costs its free variables and not n.
 """
 
-from math import inf, isfinite, nan
+from math import inf, isfinite, nan, sqrt
 
 from ..._compiler.jit import kernel
 from ..._compiler.views import Vector
@@ -14,6 +14,7 @@ from ..dense import add, assign, assign_sum, dot, fill, largest_product
 from ..feasibility.interior import renew_centre
 from ..feasibility.rows import rounding_error
 from ..qp.working_set import slack, split
+from ..region.step_control import relative_length
 from ..state import State
 from .directions import adopt_curvatures, edge_direction, face_direction, fit_face, span_face
 from .noise import visible_change
@@ -22,6 +23,8 @@ from .samples import aim, choose_offsets, hold_nearby, retreat, usual_step
 UNKNOWN, MEASURING, KNOWN = range(3)  # the slope towards the interior point
 LENGTHENING = 16.0  # of a step along which f has not changed
 MOST_LENGTHENINGS = 12
+TOO_CURVED = 1e-2  # of f: a second difference beyond which the samples are not local
+FINEST = 1e-12  # of the sizes: rounding in x would spoil a shorter step
 STEEP_START = 1e-3  # f falls by this share within one sample only if the start lies on a pole
 
 
@@ -90,6 +93,21 @@ def _complete(w: State) -> bool:
 
 
 @kernel
+def _aim_or_turn_inward(w: State, modelled: float, central: bool) -> bool:
+    """A tilted direction has to wait until the slope towards the interior point is known."""
+    s = w.slopes
+    if not aim(w, modelled, central):
+        return False
+    if s.tilt > 0.0 and s.inward_stage == UNKNOWN:
+        s.inward_stage, s.inward_slope = MEASURING, 0.0
+        assign(w.qp.direction, 1.0, s.inward, w.width)
+        if not aim(w, 0.0, s.central != 0):
+            s.inward_stage = KNOWN
+            return False
+    return True
+
+
+@kernel
 def _aim_at_index(w: State) -> bool:
     """Plan the samples for the present index. False if it needs none."""
     s = w.slopes
@@ -103,15 +121,7 @@ def _aim_at_index(w: State) -> bool:
         central &= slack(w, w.trial, k) > 100.0 * rounding_error(w, w.trial) * (k >= w.width)
     else:
         return False
-    if modelled < 0.0 or not aim(w, modelled, central):
-        return False
-    if s.tilt > 0.0 and s.inward_stage == UNKNOWN:
-        s.inward_stage, s.inward_slope = MEASURING, 0.0
-        assign(w.qp.direction, 1.0, s.inward, w.width)
-        if not aim(w, 0.0, s.central != 0):
-            s.inward_stage = KNOWN
-            return False
-    return True
+    return modelled >= 0.0 and _aim_or_turn_inward(w, modelled, central)
 
 
 @kernel
@@ -192,7 +202,8 @@ def _record(w: State, slope: float) -> bool:
 def _take_one_value(w: State, rise: float) -> bool:
     """A forward difference, less the bias that Γ predicts. It settles a steep edge."""
     s = w.slopes
-    if s.central and abs(rise) <= visible_change(w) and s.tilt == 0.0 and aim(w, 0.0, True):
+    lost = s.central and abs(rise) <= visible_change(w) and s.tilt == 0.0
+    if lost and _aim_or_turn_inward(w, 0.0, True):
         return True
     s.blind += rise == 0.0
     if rise < 0.0 < s.first:
@@ -215,6 +226,18 @@ def _can_lengthen(w: State) -> bool:
 
 
 @kernel
+def _must_shorten(w: State, curvature: float) -> bool:
+    """Whether the samples span much of f's range, as they do if x is a date or has some offset."""
+    s, level = w.slopes, abs(w.first_f) + abs(w.trial_f)
+    bulge = abs(curvature) * s.first * s.first
+    if s.lengthened or not bulge > TOO_CURVED * level + visible_change(w):
+        return False
+    finest = FINEST / relative_length(w, w.qp.direction, w.region.size)
+    s.step = max(abs(s.first) * TOO_CURVED * sqrt(level / bulge), finest)
+    return LENGTHENING * s.step < abs(s.first)
+
+
+@kernel
 def _take_two_values(w: State, rise: float) -> bool:
     """The parabola through three values. One that is lost in noise is measured again, longer."""
     s = w.slopes
@@ -222,6 +245,8 @@ def _take_two_values(w: State, rise: float) -> bool:
     slope = (near * s.second - far * s.first) / (s.second - s.first)
     curvature = 2.0 * (far - near) / (s.second - s.first)
     fall, change = -min(s.first_rise, rise, 0.0), max(abs(s.first_rise), abs(rise))
+    if _must_shorten(w, curvature):
+        return choose_offsets(w, True)
     # Without noise, a longer step only looks for a fall: a rise may be a wall beyond a flat floor.
     if s.lengthened and w.noise_level == 0.0 and fall <= s.band:
         slope, curvature = s.short_slope, 0.0

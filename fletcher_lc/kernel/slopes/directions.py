@@ -6,13 +6,28 @@ errors. The edge of a held constraint leaves it alone, and its slope is the mult
 """
 
 from ..._compiler.jit import kernel
-from ..dense import add, add_combination, assign, fill, products
+from ..dense import add, add_combination, assign, fill, largest, products
 from ..qp.directions import add_rank_one, curvature_kept, promote_all, times_gamma
-from ..qp.working_set import rebuild
+from ..qp.working_set import rebuild, release
 from ..state import State
 
 FITS = 2  # CΓCᵀ = I holds only roughly, so the fit is repeated
+LONG_EDGE = 1e8  # per unit of slack
 MISJUDGED = 2.0  # the factor by which Γ must be off to be corrected
+
+
+@kernel
+def _release_long_edges(w: State) -> None:
+    """A constraint that all but depends on the others would put a vast multiplier into g."""
+    longest = 0.0
+    for j in range(w.held.n_active):
+        longest = max(longest, largest(w.held.duals[j], w.width))
+    for k in range(w.total if longest > LONG_EDGE else 0):
+        if w.held.side[k] and w.limits.lower[k] < w.limits.upper[k]:
+            edge_direction(w, k)
+            if largest(w.qp.direction, w.width) > LONG_EDGE:
+                release(w, k)
+                rebuild(w)
 
 
 @kernel
@@ -20,6 +35,7 @@ def span_face(w: State, has_gamma: bool) -> int:
     """Prepare the face's directions, and return their number."""
     if w.held.stale:
         rebuild(w)
+    _release_long_edges(w)
     if has_gamma:
         promote_all(w)
     w.slopes.conjugate = has_gamma and w.held.n_flat == 0 < w.held.n_curved

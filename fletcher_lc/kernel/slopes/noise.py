@@ -12,6 +12,7 @@ from ..dense import assign, assign_sum, largest, multiply
 from ..feasibility.interior import find_centre
 from ..feasibility.rows import rounding_error, violation
 from ..qp.working_set import face_dimension, split
+from ..region.step_control import relative_length
 from ..state import State
 from .samples import admit, hold_nearby
 
@@ -113,6 +114,8 @@ def _lay_line(w: State) -> bool:
     else:
         find_centre(w, w.x, length)
         assign_sum(line, w.limits.centre, -1.0, w.x, w.width)
+        excess = relative_length(w, line, w.region.size) / length  # in a thin cone it is far away
+        assign(line, 1.0 / max(1.0, excess), line, w.width)
     w.slopes.taken = 0
     for _ in range(HALVINGS):
         assign_sum(w.slopes.sample, w.x, 1.0, line, w.width)

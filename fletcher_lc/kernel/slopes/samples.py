@@ -157,6 +157,8 @@ def aim(w: State, modelled: float, central: bool) -> bool:
     """Plan the samples along `direction`, on which Γ has this curvature. False if it is shut in."""
     s = w.slopes
     s.modelled, s.sign, s.tilt, s.retreats, s.lengthened = modelled, 1.0, 0.0, 0, 0
+    if not 0.0 < largest(w.qp.direction, w.width) < inf:
+        return False
     apply_rows(w, w.qp.direction)
     _fit_step(w, central)
     _find_room(w)
@@ -181,12 +183,14 @@ def place_sample(w: State) -> None:
     """Set `sample`, nearer than planned if an error in the direction would leave the rows."""
     s = w.slopes
     offset = s.second if s.taken else s.first
-    for attempt in range(ATTEMPTS + 1):
-        assign_sum(s.sample, w.trial, offset * (attempt < ATTEMPTS), w.qp.direction, w.width)
-        s.trial_unsure |= attempt == ATTEMPTS
+    for _ in range(ATTEMPTS):
+        assign_sum(s.sample, w.trial, offset, w.qp.direction, w.width)
         if admit(w, s.sample):
             break
         offset /= SHORTENING
+    else:
+        assign(s.sample, 1.0, w.trial, w.total)
+        s.trial_unsure = 1
     if s.taken:
         s.second = offset
     else:

@@ -6,6 +6,7 @@ from math import inf
 
 from ..._compiler.jit import kernel
 from ..._compiler.views import Vector, tail
+from ..codes import NO_LIMIT
 from ..dense import fill, is_finite
 from ..state import State
 
@@ -49,11 +50,13 @@ def column_weights(w: State, out: Vector) -> None:
 
 
 @kernel
-def is_proof(w: State, but_for_residue: bool) -> bool:
+def is_proof(w: State, last_resort: bool) -> bool:
     """Whether the rows' `multipliers` y prove infeasibility. Sets the bounds' multipliers to suit.
 
     Each entry of Aᵀy must cancel, or be taken up by a bound, and Σ yₖ·limitₖ must be positive.
-    `but_for_residue` also lets pass what is negligible in both its row and its column.
+    The `last_resort`, once no units have shown a feasible point, accepts a sum that is within the
+    rows' allowance. It also lets pass an entry that is negligible in both its row and its column,
+    or would take an x beyond NO_LIMIT to matter.
     """
     y, sums, terms, weights = w.multipliers, w.work, w.other_work, w.weights
     fill(sums, 0.0, w.width)
@@ -62,15 +65,16 @@ def is_proof(w: State, but_for_residue: bool) -> bool:
     whole = gap = gap_terms = 0.0
     for j in range(w.m):
         row, multiplier = tail(w.user_rows, j * w.n), y[w.n + j]
-        whole += abs(multiplier) * w.limits.top[j] if but_for_residue else 0.0
+        whole += abs(multiplier) * w.limits.top[j]
         for i in range(w.n):
             sums[i] += multiplier * row[i]
             terms[i] += abs(multiplier * row[i])
     for i in range(w.n):
-        y[i] = 0.0 if abs(sums[i]) <= CANCELLED * max(terms[i], whole * weights[i]) else -sums[i]
+        residue = whole * max(CANCELLED * weights[i], 1.0 / NO_LIMIT) if last_resort else 0.0
+        y[i] = 0.0 if abs(sums[i]) <= max(CANCELLED * terms[i], residue) else -sums[i]
     for k in range(w.constraints):
         if y[k] != 0.0:
             term = y[k] * (w.limits.user_lower[k] if y[k] > 0.0 else w.limits.user_upper[k])
             gap, gap_terms = gap + term, gap_terms + abs(term)
         w.active[k] = -1 if y[k] > 0.0 else 1 if y[k] < 0.0 else 0
-    return inf > gap > CANCELLED * gap_terms
+    return inf > gap > max(CANCELLED * gap_terms, 0.0 if last_resort else FEASIBLE * whole)

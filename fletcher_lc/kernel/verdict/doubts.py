@@ -96,7 +96,8 @@ def _look_back(w: State) -> int:
         way = v.first_x[i] / w.region.scale[i] - w.x[i]
         scale, reach = w.region.scale[i], max(w.region.present[i], abs(way))
         effect = (abs(w.g[i]) + v.own_sensitivity[i] * scale * scale * reach) * reach
-        lost = effect < flat < abs(v.first_g[i]) * scale * reach
+        # A slope of exactly zero at the start, as of a rate whose amplitude is 0, tells nothing.
+        lost = effect < flat and not 0.0 < abs(v.first_g[i]) * scale * reach <= flat
         w.qp.step[i] = share * way if lost else 0.0
     measure_step(w)
     if w.step_length < JOG:

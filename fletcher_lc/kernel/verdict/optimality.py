@@ -10,6 +10,7 @@ from ..dense import largest_product
 from ..feasibility.rows import rounding_error
 from ..qp.working_set import slack
 from ..region.step_control import relative_length
+from ..region.units import has_outdated_size
 from ..slopes.noise import has_varied, noise_is_known
 from ..state import State
 from .checks import CANCELLED
@@ -96,17 +97,18 @@ def _has_unproved_size(w: State) -> bool:
     unit and it has shown no effect.
     """
     v = w.verdict
-    for i in range(0 if w.has_scale or v.retries >= USERS_UNITS else w.n):
+    if w.has_scale or v.retries >= USERS_UNITS:
+        return False
+    for i in range(w.n):
         size, scale = w.region.size[i], w.region.scale[i]
         effect = (abs(w.g[i]) + v.sensitivity[i]) * size
         room = (w.limits.upper[i] - w.limits.lower[i]) * scale
         hidden = (
             size * scale < NO_EFFECT * min(1.0, room) and effect < NO_EFFECT * w.slopes.variation
         )
-        stale = NO_EFFECT * size > w.region.present[i] and w.held.free[i] != 0.0
-        if stale or (hidden and v.residual[i] and not w.region.singular):
+        if hidden and v.residual[i] and not w.region.singular:
             return True
-    return False
+    return has_outdated_size(w)
 
 
 @kernel
@@ -155,6 +157,13 @@ def _rests_on_residue(w: State) -> bool:
 
 
 @kernel
+def _samples_object(w: State) -> bool:
+    """Whether the parabolas through the last samples dip, whatever g was made of them."""
+    level = max(abs(w.f), min(1.0, w.verdict.highest_f - w.f))
+    return w.slopes.unsure != 0 or w.slopes.gain > w.slopes.band + F_SLACK * w.tol * level
+
+
+@kernel
 def _shows_through_noise(w: State) -> bool:
     """Whether f has been seen to vary beyond its noise. Else only an exact constant passes."""
     if has_varied(w) or w.nfev == 1:
@@ -182,6 +191,6 @@ def is_solution(w: State, stalled: bool) -> bool:
     """The one way to SUCCESS. `stalled` says that the model's steps have stopped helping."""
     if not (_is_stationary(w, stalled) or _is_within_noise(w, stalled)):
         return False
-    if w.slopes.unsure or _rests_on_residue(w):
+    if (w.differences and _samples_object(w)) or _rests_on_residue(w):
         return False
     return _shows_through_noise(w) and not diverges(w, SUSPECT_GROWTH)

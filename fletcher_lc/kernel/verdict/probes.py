@@ -7,6 +7,7 @@ from ..feasibility.rows import apply_rows, clip
 from ..feasibility.trial import project_trial
 from ..qp.working_set import release_inactive
 from ..region.step_control import measure_step
+from ..slopes.samples import hold_nearby
 from ..state import State
 from .evidence import SHORTEST_MEASURE, kkt_error
 
@@ -95,6 +96,7 @@ def settle(w: State) -> int:
     """Go on from the nearest point that meets the working limits, though f be higher there."""
     assign(w.trial, 1.0, w.x, w.total)
     clip(w, w.trial)
+    hold_nearby(w, w.x, 0.0)
     w.verdict.settlings += 1
     if not project_trial(w):
         return stages.CONTINUE

@@ -7,10 +7,11 @@ from ..exchange.results import finish, finish_without_value
 from ..feasibility.interior import find_centre
 from ..feasibility.repair import make_feasible
 from ..feasibility.rows import rounding_error, violation
-from ..qp.working_set import release_inactive
+from ..qp.working_set import ON_ROW, release_inactive
 from ..region.scaling import shrink_oversized, take_present_sizes, take_users_sizes, track_sizes
 from ..region.step_control import reopen_box
 from ..region.units import restart
+from ..slopes.differences import distrust_slopes
 from ..slopes.jags import count_jag_as_noise
 from ..slopes.noise import begin_noise, noise_is_known
 from ..slopes.refinement import measure_again
@@ -77,7 +78,8 @@ def recover(w: State) -> int:
     v = w.verdict
     if diverges(w, SUSPECT_GROWTH) and not is_small_beside_f(w, 1e-3):
         return finish(w, codes.UNBOUNDED)
-    if v.settlings < SETTLINGS and violation(w, w.x, 0, w.total) > 2.0 * rounding_error(w, w.x):
+    tolerated = (ON_ROW if v.retries > 1 else 2.0) * rounding_error(w, w.x)
+    if v.settlings < SETTLINGS and violation(w, w.x, 0, w.total) > tolerated:
         return settle(w)  # x has kept an error from coarser units, which every step must pay for
     if (v.retries or w.noise_level or w.differences) and not noise_is_known(w):
         return measure_noise(w)
@@ -102,4 +104,6 @@ def recover(w: State) -> int:
         take_users_sizes(w, False)
         track_sizes(w)
     restart(w)
+    if w.slopes.unsure:
+        distrust_slopes(w)
     return stages.CONTINUE

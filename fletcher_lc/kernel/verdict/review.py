@@ -5,6 +5,7 @@ from .. import codes, stages
 from ..exchange.results import finish
 from ..region.poles import clear_poles, end_wariness
 from ..region.step_control import reopen_box
+from ..region.units import renew_sizes
 from ..slopes.differences import estimate_variation
 from ..slopes.noise import noise_is_known, noise_may_have_grown
 from ..slopes.refinement import measure_plainly, refine_gradient
@@ -47,6 +48,8 @@ def review_step(w: State) -> int:
     at_end = stalled or settled or w.step_length <= SHORT_STEP * w.tol
     if w.region.singular and clear_poles(w):
         return settle(w)
+    if at_end and w.differences and renew_sizes(w):
+        return stages.CONTINUE
     if _noise_is_suspected(w, at_end):
         return measure_noise(w)
     if w.differences and refine_gradient(w, stalled or settled):

@@ -283,7 +283,7 @@ def project_within(w: State, z: Vector, lower: Vector, upper: Vector, floor: flo
                 share *= 2.0 * lasting / tolerance
         elif _find_residuals(w, z, lower, upper, False):
             worst = largest(w.face.residuals, w.held.n_active)
-            if _newton_step(w, lower, upper) and worst <= HAIR * largest(z, w.width):
+            if _newton_step(w, lower, upper) and worst <= HAIR * sqrt(dot(z, z, w.width)):
                 share = max(share, min(GROWTH * share, HAIR))
         else:
             newcomers = w.held.n_active
