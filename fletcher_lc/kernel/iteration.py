@@ -41,7 +41,8 @@ from .verdict.progress import is_noisy, note_first_point, note_progress
 from .verdict.recovery import adapt_to_noise, move_inside
 from .verdict.review import has_solved_model, review_step
 
-MOST_PROPOSALS = 500  # in a row that lead to no call of f: enough to shrink any box to nothing
+# Proposals in a row that leave x where it is: enough to shrink any box to nothing in every retry.
+MOST_PROPOSALS, MOST_FOR_EACH_VARIABLE = 500, 20
 WALL = 10.0  # times the predicted decrease: a rise that says nothing about the curvature at x
 
 
@@ -97,7 +98,7 @@ def _judge(w: State) -> bool:
     if not decrease > 0.0:
         return False
     _move_to_trial(w)
-    w.nit += 1
+    w.nit, w.proposals = w.nit + 1, 0
     review_units(w)
     return True
 
@@ -205,7 +206,8 @@ def _advance(w: State, value: float) -> int:
     if moved and w.report:
         export_iterate(w)
         return codes.ITERATE
-    for _ in range(MOST_PROPOSALS):
+    while w.proposals < MOST_PROPOSALS + MOST_FOR_EACH_VARIABLE * w.n:
+        w.proposals += 1
         answer = _propose(w)
         if answer != stages.CONTINUE:
             return answer

@@ -121,7 +121,7 @@ def _confirm_failure(w: State, status: int) -> int:
 @kernel
 def _reset(w: State) -> None:
     w.ticket += 1
-    w.nfev = w.njev = w.nit = 0
+    w.nfev = w.njev = w.nit = w.proposals = 0
     w.best_f = w.f = inf
     fill(w.g, 0.0, w.width)
     forget_progress(w)

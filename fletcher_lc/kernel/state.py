@@ -106,6 +106,7 @@ class State:
     stage: int
     quadratic: int  # the objective is the model, so Γ stays as it is
     can_warm: int
+    proposals: int  # since the last step
     f: float
     x: Annotated[Vector, "total"]
     g: Annotated[Vector, "width"]

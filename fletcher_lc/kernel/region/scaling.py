@@ -19,6 +19,7 @@ from .guess import ALIKE, RESIDUE, guess_scale
 
 SIZE_MEMORY = 0.6  # the share of a size that outlives an iteration
 RESCALE = 8  # binary orders by which a size may drift from its scale
+TINIEST = 1e-30  # in the user's units: f's slopes alone shrink no size below this
 LEAST_TYPICAL = 1e-6  # of the guessed scale, for a variable that stays at zero
 
 
@@ -143,7 +144,9 @@ def shrink_oversized(w: State, unless_zero: bool) -> None:
     for i in range(w.n):
         at_zero = unless_zero and abs(w.x[i]) <= RESIDUE * w.region.size[i]
         if effects[i] * w.region.typical[i] > 2**ALIKE * level and not at_zero:
-            w.region.size[i] = w.region.typical[i] = max(level / effects[i], 1e-30)
+            w.region.size[i] = w.region.typical[i] = max(
+                level / effects[i], min(TINIEST / w.region.scale[i], w.region.typical[i])
+            )
 
 
 @kernel

@@ -32,7 +32,8 @@ STEEP_START = 1e-3  # f falls by this share within one sample only if the start 
 def forget_slopes(w: State) -> None:
     s = w.slopes
     s.sampling = s.central = s.accurate = s.stale = s.spent = s.unsure = s.blind = s.plain = 0
-    s.spurious = s.variation = 0.0
+    s.spurious = s.variation = s.last_length = 0.0
+    s.false_ends = 0
 
 
 @kernel
@@ -173,6 +174,8 @@ def begin_differences(w: State, with_face: bool) -> bool:
 def keep_slopes(w: State) -> None:
     """The trial point has become x."""
     s = w.slopes
+    if w.stage == stages.TRIAL_VALUE:
+        s.last_length, s.false_ends = w.step_length, s.false_ends + s.trial_accurate
     s.was_conjugate, s.unsure = s.conjugate, s.trial_unsure
     s.accurate, s.stale, s.gain = s.trial_accurate, s.trial_stale, s.trial_gain
 

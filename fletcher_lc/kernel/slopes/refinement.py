@@ -8,8 +8,8 @@ from ..feasibility.rows import rounding_error
 from ..state import State
 from .differences import begin_differences, keep_slopes
 
-CENTRAL_BELOW = 1e-4  # the step length from which the next point may be the last
-FORWARD_ABOVE = 1e-3
+LAST_STEP = 1.0  # times tol: the length that the step after the next is expected to fall below
+FALSE_ENDS = 2  # after which that forecast is no longer believed
 SIGNIFICANT = 10.0  # times the gain that noise would seem to offer
 CENTRAL_GAIN, FORWARD_GAIN = 100.0, 1000.0  # likewise: below and above these the order changes
 
@@ -58,10 +58,12 @@ def refine_gradient(w: State, at_end: bool) -> bool:
     if s.stale and _leaves_a_limit(w, w.qp.step):
         measure_again(w, False)
         return True
-    if w.step_length <= CENTRAL_BELOW or w.predicted <= CENTRAL_GAIN * s.spurious:
+    # Second order costs twice as much, and pays only if the next point is likely to be the last.
+    nearly_done = w.step_length * min(1.0, w.step_length / s.last_length) <= LAST_STEP * w.tol
+    if (nearly_done and s.false_ends < FALSE_ENDS) or w.predicted <= CENTRAL_GAIN * s.spurious:
         s.central = 1
-    elif w.step_length > FORWARD_ABOVE and w.predicted > FORWARD_GAIN * w.n * s.error:
-        s.central &= w.verdict.idle > 0
+    elif w.predicted > FORWARD_GAIN * w.n * s.error:
+        s.central &= w.verdict.idle > 1 or w.verdict.failures > 1
     return False
 
 

@@ -38,6 +38,8 @@ class Slopes:
     trial_unsure: int
     stale: int  # g's slopes along the edges were carried over from an earlier point
     trial_stale: int
+    last_length: float  # of the step to x
+    false_ends: int  # steps to a point with second-order slopes
     spent: int  # samples since those were measured
     variation: float  # of f, over a change in x of its own size
     gain: float  # the fall in f that the measured parabolas offer

@@ -65,7 +65,7 @@ def _is_small_in_users_units(w: State, tolerance: float, curved: bool, at_limit:
 
 
 @kernel
-def _is_stationary(w: State, stalled: bool) -> bool:
+def is_stationary(w: State, stalled: bool) -> bool:
     """The sensitivities may stem from a stiff wall nearby, so f must confirm the KKT error."""
     error, tol, rounding = kkt_error(w), w.tol, GRADIENT_ROUNDING * w.precision
     w.optimality = error
@@ -189,7 +189,7 @@ def diverges(w: State, growth: float) -> bool:
 @kernel
 def is_solution(w: State, stalled: bool) -> bool:
     """The one way to SUCCESS. `stalled` says that the model's steps have stopped helping."""
-    if not (_is_stationary(w, stalled) or _is_within_noise(w, stalled)):
+    if not (is_stationary(w, stalled) or _is_within_noise(w, stalled)):
         return False
     if (w.differences and _samples_object(w)) or _rests_on_residue(w):
         return False
