@@ -124,4 +124,6 @@ def spoilt_conflict(seed):
     p = round_problem(rng)[0]
     normals, lower = np.vstack([np.eye(len(p.x0)), p.A]), np.r_[p.lower, p.A_lower]
     y = rng.integers(0, 3, len(lower)) * np.isfinite(lower)
+    if not (y @ normals).any():  # residue would be all of that row
+        return spoilt_conflict(seed + 10**6)
     return spoil(p.with_rows(y @ normals, -np.inf, y[y > 0] @ lower[y > 0] - 1), rng)

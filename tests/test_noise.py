@@ -140,3 +140,13 @@ def test_stall_in_a_kinked_valley_is_no_success(seed, depth, jac):
 def test_clean_objective_reports_no_noise(jac):
     result = problem(rosenbrock, [-1.2, 1, 0.5]).minimize(jac=jac)
     assert result.success and result.noise == 0 and "noise" not in result.message
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_narrow_valley_is_not_taken_for_a_jag(seed):
+    """A shifted power law, whose three parameters all but stand in for one another."""
+    rng, t = np.random.default_rng(seed), np.linspace(7, 12, 100)
+    y = -2500 * (47 + t) ** (-1 / 0.93) + 2e-3 * rng.normal(size=100)
+    start = np.array([-1500, 45, 0.85]) * rng.uniform(0.95, 1.05, 3)
+    result = fl.minimize(lambda b: ((b[0] * (b[1] + t) ** (-1 / b[2]) - y) ** 2).sum(), start)
+    assert result.noise < 1e-11

@@ -96,8 +96,7 @@ def test_spoilt_conflicts_keep_their_proofs(first):
         p = spoiling.spoilt_conflict(seed)
         result = fl.find_feasible(p.x0, *p.constraints) if seed % 2 else p.minimize()
         if result.status == fl.Status.INFEASIBLE:
-            vanishing = np.abs(p.A).max(axis=1, keepdims=True) < 1e-280  # such rows count as zero
-            assert_proves_infeasibility(replace(p, A=np.where(vanishing, 0, p.A)), result)
+            assert_proves_infeasibility(p, result)
         else:  # residue in A can open a way out, very far away
             assert_feasible(p, result.x)
             assert np.abs(result.x).max() > 1e6

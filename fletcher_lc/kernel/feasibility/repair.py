@@ -11,11 +11,10 @@ from .. import codes
 from ..dense import absolute_dot, add, assign, fill, is_finite
 from ..qp.working_set import clear, rebuild, release_inactive
 from ..state import State
-from ..verdict.checks import FEASIBLE, is_feasible
+from ..verdict.checks import FEASIBLE, HAIR, is_feasible
 from .phase1 import hold_equalities, project
 from .rows import ROUNDING, adopt_limits, apply_rows, clip, rounding_error, scale_limits, violation
 
-HAIR = 1e3  # times the rounding error: a conflict that is put down to rounded data
 RESIDUE = 4e-13  # in the user's units of x: a hair even where all the data are this small
 SHARES = (1e-6, 1e-4, 1e-2, 0.5)  # of the leeway; the least that will do keeps x most accurate
 
@@ -24,7 +23,7 @@ SHARES = (1e-6, 1e-4, 1e-2, 0.5)  # of the leeway; the least that will do keeps 
 def _leeway(w: State, x: Vector, j: int, rounding: float) -> float:
     """What row j may miss by, in our units. They can only make it less than the rule allows."""
     unit = w.region.scale[w.width + j]
-    hair = max(HAIR * max(rounding, ROUNDING), RESIDUE * w.limits.least[j] / unit)
+    hair = max(HAIR * max(rounding / ROUNDING, 1.0), RESIDUE * w.limits.least[j] / unit)
     terms = absolute_dot(w.limits.rows[j], x, w.width)
     return max(FEASIBLE * terms, min(hair, FEASIBLE * w.limits.top[j] / unit))
 

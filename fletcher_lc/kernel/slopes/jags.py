@@ -11,8 +11,8 @@ from ..state import State
 from .noise import CLEARLY_MORE, SHALLOW, adopt_level, smooth_curvature
 
 SHORT_STEP = 1e-4  # beyond this the curvature can hide a jag
-CAUGHT = 1e-11
-FAR_SHORTER = 30.0
+CAUGHT = 1e-11  # a step this short has nowhere to go
+FAR_SHORTER, FAR_LESS = 30.0, 10.0  # in length and in gᵀδ: enough to tell the three apart
 
 
 @kernel
@@ -24,15 +24,17 @@ def forget_jags(w: State) -> None:
 def note_misfit(w: State) -> None:
     """A step has failed. A wrong gradient misleads as a kink does, but does not turn."""
     s, misfit, length = w.slopes, w.trial_f - w.f + w.fall, w.step_length
+    # In a narrow valley the box cuts a step's length, but not the part that climbs the wall.
+    shorter = FAR_SHORTER * length <= s.misfit_length and FAR_LESS * w.fall <= s.misfit_fall
     if length > SHORT_STEP:
         forget_jags(w)
-    elif CLEARLY_MORE * s.band < misfit < inf and not 0.0 < s.misfit_length < FAR_SHORTER * length:
+    elif CLEARLY_MORE * s.band < misfit < inf and (shorter or s.misfit_length == 0.0):
         if s.misfit_length > 0.0:
             turns = w.differences or (w.has_gradient and w.curvature > 0.5 * misfit)
             kinked = turns and CLEARLY_MORE * misfit / length > s.misfit / s.misfit_length
             s.jump = misfit if CLEARLY_MORE * misfit > s.misfit else 0.0
             s.turn = misfit / length if kinked and s.jump == 0.0 else 0.0
-        s.misfit, s.misfit_length = misfit, length
+        s.misfit, s.misfit_length, s.misfit_fall = misfit, length, w.fall
 
 
 @kernel

@@ -24,8 +24,9 @@ class Slopes:
     line_changes: int
     unconfirmed: float  # the level that the last line gave
     rises: Annotated[Vector, "table"]  # f - f(x) along the line
-    misfit: float  # of f on a short step that failed, and that step's length
+    misfit: float  # of f on a short step that failed, and that step's length and -gᵀδ
     misfit_length: float
+    misfit_fall: float
     jump: float  # in f, or the turn in its slope, that a still shorter step has confirmed
     turn: float
     jagged: int  # the noise is such a jag, so a value that is higher really is

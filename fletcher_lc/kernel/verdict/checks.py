@@ -11,6 +11,7 @@ from ..dense import fill, is_finite
 from ..state import State
 
 FEASIBLE = 1e-9  # a row may miss a limit by this share of Σ|aᵢxᵢ| or of max|aᵢ|
+HAIR = 1e-12  # of max|aᵢ|: a conflict this small is put down to rounded data
 CANCELLED = 1e-11  # a sum counts as zero below this share of its terms, or as positive above it
 
 
@@ -54,9 +55,9 @@ def is_proof(w: State, last_resort: bool) -> bool:
     """Whether the rows' `multipliers` y prove infeasibility. Sets the bounds' multipliers to suit.
 
     Each entry of Aᵀy must cancel, or be taken up by a bound, and Σ yₖ·limitₖ must be positive.
-    The `last_resort`, once no units have shown a feasible point, accepts a sum that is within the
-    rows' allowance. It also lets pass an entry that is negligible in both its row and its column,
-    or would take an x beyond NO_LIMIT to matter.
+    The `last_resort`, once no units have shown a feasible point, accepts a conflict by a hair. It
+    also lets pass an entry that is negligible in both its row and its column, or would take an x
+    beyond NO_LIMIT to matter.
     """
     y, sums, terms, weights = w.multipliers, w.work, w.other_work, w.weights
     fill(sums, 0.0, w.width)
@@ -77,4 +78,4 @@ def is_proof(w: State, last_resort: bool) -> bool:
             term = y[k] * (w.limits.user_lower[k] if y[k] > 0.0 else w.limits.user_upper[k])
             gap, gap_terms = gap + term, gap_terms + abs(term)
         w.active[k] = -1 if y[k] > 0.0 else 1 if y[k] < 0.0 else 0
-    return inf > gap > max(CANCELLED * gap_terms, 0.0 if last_resort else FEASIBLE * whole)
+    return inf > gap > max(CANCELLED * gap_terms, 0.0 if last_resort else HAIR * whole)
