@@ -27,6 +27,7 @@ from numba.core.registry import cpu_target
 from numba.core.types.functions import BaseFunction
 
 from .jit import OPTIONS, is_kernel, kernel_callees, with_globals
+from .loops import with_lean_loops
 
 # LLVM optimises a function again in each caller that it is inlined into. That doubles the time to
 # compile, and buys nothing in these parts, which run seldom or between many calls of f.
@@ -42,6 +43,13 @@ class _Translation(JITCodeLibrary):
     """LLVM code that is neither optimised nor run before it is linked."""
 
     codegen = SimpleNamespace(set_env=lambda name, environment: None)
+
+    def add_ir_module(self, module: Any) -> None:
+        """LLVM would turn short loops into calls of memset, which the next load must wait for."""
+        for function in module.functions:
+            for name in ("memset", "memcpy", "memmove"):
+                set.add(function.attributes, f'"no-builtin-{name}"')
+        super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -109,7 +117,7 @@ def _translator(function: Any) -> Any:
         return _dispatchers[function]
     callees = {name: _translator(callee) for name, callee in kernel_callees(function).items()}
     decorate = njit(pipeline_class=_Translator, no_cfunc_wrapper=True, **OPTIONS)
-    dispatcher = _dispatchers[function] = decorate(with_globals(function, callees))
+    dispatcher = _dispatchers[function] = decorate(with_lean_loops(with_globals(function, callees)))
     # Numba would compile the function again for each constant that it is called with.
     resolve = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, keywords: resolve(

@@ -53,6 +53,13 @@ def multiply(out: Vector, u: Vector, v: Vector, size: int) -> None:
 
 
 @kernel
+def divide(out: Vector, u: Vector, v: Vector, size: int) -> None:
+    """out = u/v, element by element"""
+    for i in range(0, size, LANES):
+        store(out, i, load(u, i) / load(v, i))
+
+
+@kernel
 def swap(u: Vector, v: Vector, size: int) -> None:
     for i in range(0, size, LANES):
         kept = load(u, i)

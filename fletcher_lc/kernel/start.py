@@ -4,7 +4,7 @@ from math import inf
 
 from .._compiler.jit import kernel
 from . import codes
-from .dense import fill, is_finite
+from .dense import divide, fill, is_finite
 from .exchange.results import export_proof
 from .feasibility.interior import forget_centre
 from .feasibility.phase1 import hold_equalities
@@ -60,8 +60,7 @@ def _release_unlimited(w: State) -> None:
 
 @kernel
 def _scale_start(w: State) -> None:
-    for i in range(w.n):
-        w.x[i] = w.point[i] / w.region.scale[i]
+    divide(w.x, w.point, w.region.scale, w.width)
 
 
 @kernel

@@ -7,6 +7,7 @@ from .. import codes
 from ..state import State
 
 SPARSE_SHARE = 8  # rows count as sparse when at most one entry in this many is not zero
+SPARSE_ROW = 3  # entries that each row counts as, for the cost of its loop
 HISTORY = 32  # the most pairs that the dense Γ can replay
 
 # The choice of form, from the measurements in docs/large.md.
@@ -38,7 +39,7 @@ def lay_out(w: State, with_offsets: bool) -> None:
     w.constraints = n + m
     w.table = 2 * LANES
     w.entries = m * n
-    w.max_sparse = m * width // SPARSE_SHARE
+    w.max_sparse = max(0, m * width // SPARSE_SHARE - SPARSE_ROW * m)
     if w.memory > 0:
         w.order = w.n_squared = w.max_active = w.history = 0
         w.rank = _whole_lanes(2 * w.memory)

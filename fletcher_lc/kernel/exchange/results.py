@@ -3,9 +3,10 @@
 from math import inf, nan
 
 from ..._compiler.jit import kernel
+from ..._compiler.lanes import LANES, if_above, load, magnitude, splat, store
 from ..._compiler.views import Vector
 from .. import codes, stages
-from ..dense import fill
+from ..dense import divide, fill
 from ..feasibility.bounds import unfold_results
 from ..feasibility.rows import apply_rows, rounding_error, to_users_point, user_index
 from ..gamma.model import export_gamma as export_gamma
@@ -24,24 +25,25 @@ def _export_rows(w: State, x: Vector) -> None:
 
 @kernel
 def _export_multipliers(w: State, x: Vector) -> None:
-    """The multipliers in `coefficients`, and which limits x is on."""
-    near, padding = 100.0 * rounding_error(w, x), w.width - w.n
+    """The multipliers in `coefficients`, and which limits x is on. Destroys the QP's `scores`."""
+    near, zero, one = splat(100.0 * rounding_error(w, x)), splat(0.0), splat(1.0)
+    for k in range(0, w.total, LANES):
+        multiplier, value = load(w.held.coefficients, k), load(x, k)
+        lower, upper = load(w.limits.lower, k), load(w.limits.upper, k)
+        reach = near if k >= w.width else near * magnitude(load(w.held.side, k))
+        at_lower = if_above(value - lower, reach, zero, one)
+        at_upper = if_above(upper - value, reach, zero, one)
+        # The multiplier's sign decides, also where x is on both limits.
+        signed = if_above(upper, lower, magnitude(multiplier) + at_lower * at_upper, one)
+        by_sign = if_above(zero, multiplier, one, zero - one)
+        side = if_above(signed, zero, by_sign, at_upper - at_lower)
+        # An equality in disguise has only one real side.
+        limit = if_above(side, zero, load(w.limits.given_upper, k), load(w.limits.given_lower, k))
+        store(w.qp.scores, k, if_above(splat(inf), magnitude(limit), side, zero - side))
     for index in range(w.constraints):
-        k = index if index < w.n else index + padding
-        multiplier, lower, upper = w.held.coefficients[k], w.limits.lower[k], w.limits.upper[k]
-        reach = near if k >= w.width or w.held.side[k] else 0.0
-        at_lower, at_upper = x[k] - lower <= reach, upper - x[k] <= reach
-        if multiplier != 0.0 or (at_lower and at_upper) or lower == upper:
-            at_lower, at_upper = not multiplier < 0.0, multiplier < 0.0
-        if (
-            at_lower
-            and w.limits.given_lower[k] == -inf
-            or at_upper
-            and w.limits.given_upper[k] == inf
-        ):
-            at_lower, at_upper = at_upper, at_lower  # an equality in disguise has one real side
-        w.multipliers[index] = multiplier / w.region.scale[k]
-        w.active[index] = -1 if at_lower else 1 if at_upper else 0
+        k = index if index < w.n else index + w.width - w.n
+        w.multipliers[index] = w.held.coefficients[k] / w.region.scale[k]
+        w.active[index] = int(w.qp.scores[k])
 
 
 @kernel
@@ -77,8 +79,7 @@ def _export_point(w: State) -> None:
     """With the multipliers that `kkt_error` has left."""
     w.fun = w.f
     to_users_point(w, w.x)
-    for i in range(w.n):
-        w.gradient[i] = w.g[i] / w.region.scale[i]
+    divide(w.gradient, w.g, w.region.scale, w.width)
     _export_rows(w, w.x)
     _export_multipliers(w, w.x)
     if w.differences:

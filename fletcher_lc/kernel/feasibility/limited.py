@@ -6,7 +6,7 @@ from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES, if_above, load, positions, splat, store, totals
 from ..._compiler.views import Vector
 from .. import codes
-from ..dense import assign, dot, fill, largest
+from ..dense import assign, dot, fill, is_finite, largest
 from ..qp.limited.projection import export_conflict, project_within
 from ..qp.limited.working_set import correct_rows, rebuild
 from ..state import State
@@ -70,7 +70,7 @@ def project(w: State, x: Vector) -> int:
         assign(w.face.unclipped, 1.0, x, w.width)
         fill(w.face.multipliers, 0.0, w.limited_rows)
         status = project_within(w, x, lower, upper, NEGLIGIBLE * largest(x, w.width))
-        if status == codes.SUCCESS and is_accurate(w, x):
+        if status == codes.SUCCESS and is_finite(x, w.total) and is_accurate(w, x):
             return codes.SUCCESS
         if status == codes.INFEASIBLE and attempt:
             export_conflict(w)

@@ -11,7 +11,7 @@ from math import inf
 from ..._compiler.jit import kernel
 from ..._compiler.views import Vector
 from .. import codes
-from ..dense import add, fill
+from ..dense import add, fill, is_finite
 from ..qp.working_set import (
     correct_rows,
     distrust_factors,
@@ -49,10 +49,12 @@ def _move_onto_working_set(w: State, x: Vector) -> None:
 @kernel
 def _most_violated(w: State, x: Vector) -> int:
     chosen, worst = -1, VIOLATED * rounding_error(w, x)
+    if not violation(w, x, 0, w.total) > worst:
+        return chosen
     for k in range(w.total):
-        violation = max(w.limits.lower[k] - x[k], x[k] - w.limits.upper[k])
-        if violation > worst and w.held.side[k] == 0 and not w.qp.marked[k]:
-            chosen, worst = k, violation
+        excess = max(w.limits.lower[k] - x[k], x[k] - w.limits.upper[k])
+        if excess > worst and w.held.side[k] == 0 and not w.qp.marked[k]:
+            chosen, worst = k, excess
     return chosen
 
 
@@ -150,7 +152,7 @@ def project(w: State, x: Vector) -> int:
             if violation(w, x, 0, w.width) > 0.0:
                 clip(w, x)
                 apply_rows(w, x)
-            if is_accurate(w, x):
+            if is_finite(x, w.total) and is_accurate(w, x):
                 return codes.SUCCESS
         elif attempt:
             return codes.INFEASIBLE

@@ -18,7 +18,7 @@ from ..._compiler.lanes import (
     total,
 )
 from ..._compiler.views import Vector, tail
-from ..dense import absolute_dot, assign, dot, fill, is_finite, largest, products
+from ..dense import absolute_dot, assign, dot, fill, largest, products
 from ..state import State
 from .bounds import fold_rows
 
@@ -26,6 +26,7 @@ ROUNDING = 1e-14  # in a constraint's value, relative to the largest scaled vari
 SMALLEST_X = 1e-3  # an x below this, in our units, was still reached by steps of about that size
 ACCURATE = 1e-9  # a violation, relative to Σ|aᵢxᵢ|, that ill-conditioned rows may keep
 NO_COEFFICIENT = 1e-12  # beside the largest of its row, a coefficient may be a rounded zero
+SQUARABLE = 1e140  # the length of a row whose squares are sure to stay within range
 VANISHING = 1e-280  # a row with no larger coefficient cannot be scaled, and counts as zero
 
 
@@ -69,12 +70,14 @@ def survey_rows(w: State) -> bool:
 @kernel
 def adopt_limits(w: State) -> None:
     """Take the user's limits as they are."""
-    lower, upper, padding = w.limits.given_lower, w.limits.given_upper, w.width - w.n
+    lower, upper = w.limits.given_lower, w.limits.given_upper
     fill(lower, -inf, w.total)
     fill(upper, inf, w.total)
-    for index in range(w.constraints):
-        k = index if index < w.n else index + padding
-        lower[k], upper[k] = w.limits.user_lower[index], w.limits.user_upper[index]
+    for i in range(w.n):
+        lower[i], upper[i] = w.limits.user_lower[i], w.limits.user_upper[i]
+    for j in range(w.m):
+        lower[w.width + j] = w.limits.user_lower[w.n + j]
+        upper[w.width + j] = w.limits.user_upper[w.n + j]
     w.limits.shifted = 0
     if w.limits.has_sole:
         fold_rows(w)
@@ -125,16 +128,21 @@ def scale_rows(w: State) -> None:
     """Express the rows in the scaled variables, each with unit length."""
     for j in range(w.m):
         row, given = w.limits.rows[j], tail(w.user_rows, j * w.n)
+        squares = splat(0.0)
         for i in range(0, w.width, LANES):
-            store(row, i, load_until(given, i, w.n) * load(w.region.scale, i))
-        length = largest(row, w.width)
-        if length > VANISHING:
-            assign(row, 1.0 / length, row, w.width)  # so that the squares cannot overflow
-            rest = sqrt(dot(row, row, w.width))
-            assign(row, 1.0 / rest, row, w.width)
-            w.region.scale[w.width + j] = length * rest
-        else:
-            w.region.scale[w.width + j] = 1.0
+            entries = load_until(given, i, w.n) * load(w.region.scale, i)
+            store(row, i, entries)
+            squares = squares + entries * entries
+        length, unit = sqrt(total(squares)), 1.0
+        if not 1.0 / SQUARABLE < length < SQUARABLE:
+            unit = largest(row, w.width)
+            if unit > VANISHING:
+                assign(row, 1.0 / unit, row, w.width)
+                length = sqrt(dot(row, row, w.width))
+            else:
+                length = unit = 1.0
+        assign(row, 1.0 / length, row, w.width)
+        w.region.scale[w.width + j] = length * unit
     w.limits.is_sparse = _compress_rows(w)
 
 
@@ -182,8 +190,6 @@ def violation(w: State, x: Vector, first: int, end: int) -> float:
 def is_accurate(w: State, x: Vector) -> bool:
     """Whether each row holds about as well as our units allow. The verdict is `is_feasible`'s."""
     rounding = 10.0 * rounding_error(w, x)
-    if not is_finite(x, w.total):
-        return False
     if violation(w, x, w.width, w.total) <= rounding:
         return True
     for j in range(w.m):

@@ -20,6 +20,7 @@ class Limits:
     has_sole: int
     floors: Annotated[Vector, "width"]  # lower bounds that keep clear of poles, or zero
     has_floors: int
+    excess: Annotated[Vector, "m_padded"]  # beyond a limit, at the point last checked
     shifted: int  # limits have been moved by a hair
 
     # ---- In ours: x is divided by the scale, and rows have unit length.

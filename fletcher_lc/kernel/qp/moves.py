@@ -38,7 +38,8 @@ def _first_blocking(w: State, reach: float, noise: float, give: float) -> tuple[
 
     Harris's two passes: among those met within `give` of the first, take the one met most squarely.
     """
-    rates, zero, nearness = w.qp.direction, splat(0.0), splat(0.0)
+    rates, zero = w.qp.direction, splat(0.0)
+    overshoot = nearness = zero
     for k in range(0, w.total, LANES):
         rate, step = load(rates, k), load(w.qp.step, k)
         room = if_above(
@@ -46,9 +47,13 @@ def _first_blocking(w: State, reach: float, noise: float, give: float) -> tuple[
         )
         room, rate = larger(room, zero), magnitude(rate)
         store(w.qp.scores, k, room)
-        nearness = larger(if_above(rate, splat(noise), rate / (room + give), zero), nearness)
-    if not highest(nearness) * reach > 1.0:
+        overshoot = larger(if_above(rate, splat(noise), reach * rate - room, zero), overshoot)
+    if not highest(overshoot) > give:
         return -1, reach
+    for k in range(0, w.total, LANES):
+        rate = magnitude(load(rates, k))
+        share = rate / (load(w.qp.scores, k) + give)
+        nearness = larger(if_above(rate, splat(noise), share, zero), nearness)
     length = ROUNDED_UP / highest(nearness)
     for k in range(0, w.total, LANES):
         rate = magnitude(load(rates, k))

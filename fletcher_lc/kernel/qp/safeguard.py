@@ -47,7 +47,8 @@ def _take_step(w: State, factor: float, step: Vector) -> None:
 def safeguard(w: State) -> None:
     if w.qp.truncated or w.held.n_curved == w.n:  # the latter is a convex model's free minimum
         return
-    if not w.qp.nonconvex and _decrease_is_proved(w):
+    convex = w.gamma.rough and not w.gamma.concave  # any negative curvature would be reflected
+    if not w.qp.nonconvex and (convex or _decrease_is_proved(w)):
         return
     decrease = model_decrease(w)
     assign(w.qp.saved_step, 1.0, w.qp.step, w.total)

@@ -21,7 +21,7 @@ from ..._compiler.lanes import (
     store,
 )
 from ..._compiler.views import tail
-from ..dense import fill
+from ..dense import fill, largest
 from ..feasibility.rows import NO_COEFFICIENT
 from ..state import State
 
@@ -44,16 +44,14 @@ def _forced_level(w: State, j: int) -> float:
 @kernel
 def _negligible_size(w: State) -> float:
     """The size of x, in the user's units, up to which a datum is residue."""
-    largest = 0.0
+    top = 0.0
     for k in range(w.constraints):
         lower, upper = abs(w.limits.user_lower[k]), abs(w.limits.user_upper[k])
         size = max(lower if lower < inf else 0.0, upper if upper < inf else 0.0)
-        largest = max(
-            largest, max(size, abs(w.point[k])) if k < w.n else size / w.limits.top[k - w.n]
-        )
-        if largest >= 1.0:
+        top = max(top, max(size, abs(w.point[k])) if k < w.n else size / w.limits.top[k - w.n])
+        if top >= 1.0:
             return RESIDUE
-    return RESIDUE * largest
+    return RESIDUE * top
 
 
 @kernel
@@ -65,12 +63,13 @@ def _sizes_from_rows(w: State, negligible: float) -> None:
     sums, counts, start = w.work, w.weights, w.other_work
     fill(sums, 0.0, w.width)
     fill(counts, 0.0, w.width)
+    has_start = largest(start, w.width) > 0.0
     for j in range(w.m):
         if w.limits.sole[j] >= 0:
             continue
         row, top = tail(w.user_rows, j * w.n), w.limits.top[j]
         levels, least, zero = splat(_forced_level(w, j)), splat(NO_COEFFICIENT * top), splat(0.0)
-        for i in range(0, w.width, LANES):
+        for i in range(0, w.width if has_start else 0, LANES):
             entries = magnitude(load_until(row, i, w.n))
             levels = larger(if_above(entries, least, entries * load(start, i), zero), levels)
         level = highest(levels)

@@ -105,10 +105,8 @@ def take_present_sizes(w: State) -> None:
 @kernel
 def note_first_size(w: State) -> None:
     """The size of the first point in the user's units, from which growth is counted."""
-    size = 1.0
-    for i in range(w.n):
-        size = max(size, w.region.scale[i] * max(1.0, abs(w.x[i])))
-    w.region.first_size = size
+    scale = w.region.scale
+    w.region.first_size = max(1.0, largest(scale, w.width), largest_product(scale, w.x, w.width))
 
 
 @kernel

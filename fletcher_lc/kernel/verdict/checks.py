@@ -5,12 +5,14 @@ can decide them. `optimality` has the checks on f. docs/method.md states them al
 from math import inf
 
 from ..._compiler.jit import kernel
+from ..._compiler.lanes import LANES, highest, larger, load, load_until, splat, store
 from ..._compiler.views import Vector, tail
 from ..codes import NO_LIMIT
 from ..dense import fill, is_finite
 from ..state import State
 
 FEASIBLE = 1e-9  # a row may miss a limit by this share of Σ|aᵢxᵢ| or of max|aᵢ|
+MARGIN = 1.001  # on a violation, for the user's own rounding of a·x
 HAIR = 1e-12  # of max|aᵢ|: a conflict this small is put down to rounded data
 CANCELLED = 1e-11  # a sum counts as zero below this share of its terms, or as positive above it
 
@@ -32,10 +34,14 @@ def is_feasible(w: State, x: Vector) -> bool:
 
     A scaled row's value times its unit is a·x, up to the rounding of the same terms.
     """
-    for j in range(w.m):
-        value = x[w.width + j] * w.region.scale[w.width + j]
-        excess = max(w.limits.user_lower[w.n + j] - value, value - w.limits.user_upper[w.n + j])
-        if excess > 0.0 and not is_within_allowance(w, x, j, 1.001 * excess):
+    lower, upper, worst = tail(w.limits.user_lower, w.n), tail(w.limits.user_upper, w.n), splat(0.0)
+    for j in range(0, w.m, LANES):
+        values = load(x, w.width + j) * load(w.region.scale, w.width + j)
+        excesses = larger(load_until(lower, j, w.m) - values, values - load_until(upper, j, w.m))
+        store(w.limits.excess, j, MARGIN * excesses)
+        worst = larger(MARGIN * excesses - FEASIBLE * load(w.limits.top, j), worst)
+    for j in range(w.m if highest(worst) > 0.0 else 0):
+        if not is_within_allowance(w, x, j, w.limits.excess[j]):
             return False
     return is_finite(x, w.total)
 

@@ -6,9 +6,10 @@ line, which noise in f is not. A start that is stationary may be a maximum. And 
 plateau, to which a long step has leapt over lower ground.
 """
 
-from math import sqrt
+from math import inf, sqrt
 
 from ..._compiler.jit import kernel
+from ..._compiler.lanes import LANES, if_above, larger, load, magnitude, splat, store
 from .. import stages
 from ..dense import assign, assign_sum, largest_product
 from ..feasibility.interior import find_centre
@@ -32,6 +33,8 @@ def weigh_gradient(w: State, accepted: bool) -> None:
     """Let the last step that f can resolve cast doubt on g, or confirm a doubt that it probed."""
     v, noise = w.verdict, max(2e3 * w.slopes.rounding, 2.0 * w.slopes.band)
     mismatch, rate = abs(w.cubic) - noise, w.cubic / w.step_length
+    if v.trust == TRUSTED and mismatch <= 0.0:
+        return
     tolerated = w.tol * w.step_length * largest_product(v.sensitivity, w.region.size, w.width)
     if w.region.singular:  # a convex f can reach half the curvature
         tolerated = max(tolerated, abs(w.curvature))
@@ -92,13 +95,18 @@ def _look_back(w: State) -> int:
     """Probe with the variables that have lost their effect on f taken back towards the start."""
     v, share = w.verdict, 1.0 - 1.0 / (2 << w.verdict.looks)
     flat = FLAT * min(abs(w.f), w.first_f - w.f)
-    for i in range(w.n):
-        way = v.first_x[i] / w.region.scale[i] - w.x[i]
-        scale, reach = w.region.scale[i], max(w.region.present[i], abs(way))
-        effect = (abs(w.g[i]) + v.own_sensitivity[i] * scale * scale * reach) * reach
+    zero = splat(0.0)
+    for i in range(0, w.width, LANES):
+        scale = load(w.region.scale, i)
+        way = load(v.first_x, i) / scale - load(w.x, i)
+        reach = larger(magnitude(way), load(w.region.present, i))
+        bend = load(v.own_sensitivity, i) * scale * scale * reach
+        effect = (magnitude(load(w.g, i)) + bend) * reach
         # A slope of exactly zero at the start, as of a rate whose amplitude is 0, tells nothing.
-        lost = effect < flat and not 0.0 < abs(v.first_g[i]) * scale * reach <= flat
-        w.qp.step[i] = share * way if lost else 0.0
+        at_first = magnitude(load(v.first_g, i)) * scale * reach
+        at_first = if_above(at_first, zero, at_first, splat(inf))
+        back = if_above(at_first, splat(flat), share * way, zero)
+        store(w.qp.step, i, if_above(splat(flat), effect, back, zero))
     measure_step(w)
     if w.step_length < JOG:
         return stages.NO_OBJECTION

@@ -8,7 +8,18 @@ its present size. The largest ratio is a backward error in x that no change of u
 from math import inf
 
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, if_above, larger, load, magnitude, splat, store
+from ..._compiler.lanes import (
+    LANES,
+    highest,
+    if_above,
+    larger,
+    load,
+    magnitude,
+    smaller,
+    splat,
+    store,
+    total,
+)
 from ..dense import absolute_dot, add, assign, fill, largest, multiply
 from ..feasibility.rows import rounding_error
 from ..qp.working_set import refine_split, slack, split
@@ -82,12 +93,15 @@ def find_multipliers(w: State) -> None:
         if lower[k] == upper[k] or (side[k] * multiplier < 0.0 and _is_on_row(w, k, near)):
             coefficients[k] = multiplier
             add(residual, -multiplier, w.limits.rows[k - w.width], w.width)
-    for i in range(w.n):
-        room = x[i] - lower[i] if residual[i] > 0.0 else upper[i] - x[i]
-        if room <= (min(near, ON_BOUND * w.region.present[i]) if side[i] else 0.0):
-            coefficients[i] = residual[i]
-            residual[i] = 0.0
-        elif beside_poles and side[i] and slack(w, x, i) <= BESIDE_POLE * w.region.present[i]:
+    for i in range(0, w.width, LANES):
+        slope, value, zero = load(residual, i), load(x, i), splat(0.0)
+        room = if_above(slope, zero, value - load(lower, i), load(upper, i) - value)
+        reach = smaller(splat(near), ON_BOUND * load(w.region.present, i))
+        reach = if_above(magnitude(load(side, i)), zero, reach, zero)
+        store(coefficients, i, if_above(room, reach, zero, slope))
+        store(residual, i, if_above(room, reach, slope, zero))
+    for i in range(w.n if beside_poles else 0):
+        if side[i] and slack(w, x, i) <= BESIDE_POLE * w.region.present[i]:
             residual[i] *= abs(residual[i]) > SHORTEST_MEASURE * w.verdict.sensitivity[i]
 
 
@@ -101,12 +115,13 @@ def _find_allowances(w: State) -> None:
     # A held row passes the uncertainty of one free variable to the others.
     multiply(own, allowance, w.held.free, w.width)
     floor = SHARED_FLOOR * largest(own, w.width)
+    for i in range(0, w.width, LANES):
+        store(allowance, i, larger(splat(floor), load(allowance, i)))
     for j in range(w.held.n_active):
         normal = w.limits.rows[w.held.active_rows[j] - w.width]
         shared = absolute_dot(normal, own, w.width)
         for i in range(0, w.width, LANES):
-            passed = larger(shared * magnitude(load(normal, i)), splat(floor))
-            store(allowance, i, larger(passed, load(allowance, i)))
+            store(allowance, i, larger(shared * magnitude(load(normal, i)), load(allowance, i)))
 
 
 @kernel
@@ -114,10 +129,9 @@ def kkt_error(w: State) -> float:
     """max |rᵢ| / allowanceᵢ"""
     find_multipliers(w)
     _find_allowances(w)
-    residual, allowance, error = w.verdict.residual, w.verdict.allowance, 0.0
-    for i in range(w.n):
-        if residual[i] != 0.0 and not abs(residual[i]) <= error * allowance[i]:
-            error = abs(residual[i]) / allowance[i]
-            if not error < inf:
-                return inf
-    return error
+    errors = flaws = zero = splat(0.0)
+    for i in range(0, w.width, LANES):
+        residual = magnitude(load(w.verdict.residual, i))
+        ratio = if_above(residual, zero, residual / load(w.verdict.allowance, i), zero)
+        errors, flaws = larger(ratio, errors), flaws + 0.0 * (ratio + residual)
+    return highest(errors) if total(flaws) == 0.0 else inf

@@ -51,12 +51,9 @@ def _is_small_in_users_units(w: State, tolerance: float, curved: bool, at_limit:
 
     If f is `curved`, a smaller sensitivity takes the place of 1. `at_limit` allows for rounding.
     """
-    residual = gradient = sensitivity = 0.0
-    for i in range(w.n):
-        inverse = 1.0 / w.region.scale[i]
-        residual = max(residual, abs(w.verdict.residual[i]) * inverse)
-        gradient = max(gradient, abs(w.g[i]) * inverse)
-        sensitivity = max(sensitivity, w.verdict.sensitivity[i] * inverse)
+    residual = relative_length(w, w.verdict.residual, w.region.scale)
+    gradient = relative_length(w, w.g, w.region.scale)
+    sensitivity = relative_length(w, w.verdict.sensitivity, w.region.scale)
     at_limit &= not w.differences
     rounding = max(CANCELLATION, GRADIENT_ROUNDING * w.precision) * sensitivity if at_limit else 0.0
     return (

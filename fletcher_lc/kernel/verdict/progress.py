@@ -3,7 +3,7 @@
 from math import inf
 
 from ..._compiler.jit import kernel
-from ..dense import fill, multiply
+from ..dense import divide, fill, multiply
 from ..slopes.jags import is_caught_in_jag, note_misfit
 from ..state import State
 
@@ -37,8 +37,7 @@ def forget_progress(w: State) -> None:
 @kernel
 def note_first_point(w: State) -> None:
     w.verdict.stall_f, w.verdict.retries = w.f, 0
-    for i in range(w.n):
-        w.verdict.first_g[i] = w.g[i] / w.region.scale[i]
+    divide(w.verdict.first_g, w.g, w.region.scale, w.width)
     multiply(w.verdict.first_x, w.x, w.region.scale, w.width)
 
 
