@@ -17,6 +17,8 @@ from .._compiler.lanes import (
 )
 from .._compiler.views import Matrix, Vector, width_of
 
+LONG = 32  # variables, from which it pays to look for zeros in a vector
+
 
 @kernel
 def fill(out: Vector, value: float, size: int) -> None:
@@ -177,7 +179,7 @@ def add_combination(
     """out += factor·Σ weightsₖ·matrix[k] over k < count"""
     whole = count & -LANES
     for k in range(0, whole, LANES):
-        if not _are_zero(weights, k):
+        if width_of(matrix) < LONG or not _are_zero(weights, k):
             add_four(out, factor, weights, matrix, k, width_of(matrix))
     for k in range(whole, count):
         add(out, factor * weights[k], matrix[k], width_of(matrix))
@@ -188,7 +190,7 @@ def add_outer(matrix: Matrix, count: int, factor: float, weights: Vector, v: Vec
     """matrix[k] += factor·weightsₖ·v for k < count"""
     whole = count & -LANES
     for k in range(0, whole, LANES):
-        if _are_zero(weights, k):
+        if width_of(matrix) >= LONG and _are_zero(weights, k):
             continue
         a, b, c, d = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
         of_a, of_b = factor * weights[k], factor * weights[k + 1]

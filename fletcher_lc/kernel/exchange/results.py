@@ -8,7 +8,7 @@ from ..._compiler.views import Vector
 from .. import codes, stages
 from ..dense import divide, fill
 from ..feasibility.bounds import unfold_results
-from ..feasibility.rows import apply_rows, rounding_error, to_users_point, user_index
+from ..feasibility.rows import apply_rows, no_slack, to_users_point, user_index
 from ..gamma.model import export_gamma as export_gamma
 from ..state import State
 from ..verdict.checks import is_proof
@@ -26,7 +26,7 @@ def _export_rows(w: State, x: Vector) -> None:
 @kernel
 def _export_multipliers(w: State, x: Vector) -> None:
     """The multipliers in `coefficients`, and which limits x is on. Destroys the QP's `scores`."""
-    near, zero, one = splat(100.0 * rounding_error(w, x)), splat(0.0), splat(1.0)
+    near, zero, one = splat(no_slack(w, x)), splat(0.0), splat(1.0)
     for k in range(0, w.total, LANES):
         multiplier, value = load(w.held.coefficients, k), load(x, k)
         lower, upper = load(w.limits.lower, k), load(w.limits.upper, k)

@@ -14,7 +14,7 @@ from ..qp.working_set import clear, rebuild
 from ..state import State
 from ..verdict.checks import FEASIBLE
 from .phase1 import hold_equalities, project
-from .rows import rounding_error, scale_limits
+from .rows import no_slack, scale_limits
 
 DEPTH = 0.1  # of the interior point that differences tilt towards, in scaled variables
 OUTGROWN = 30.0  # times its first distance from x: a centre that far away is renewed
@@ -28,7 +28,7 @@ def _fit_margins(w: State) -> None:
         if y[k] != 0.0:
             term = y[k] * (w.limits.lower[k] if y[k] > 0.0 else w.limits.upper[k])
             room += abs(y[k]) * margin[k] - term
-            terms += FEASIBLE * abs(term) + abs(y[k]) * 100.0 * rounding_error(w, w.limits.centre)
+            terms += FEASIBLE * abs(term) + abs(y[k]) * no_slack(w, w.limits.centre)
             count += margin[k] > 0.0
     for k in range(w.total):
         if abs(y[k]) > 1e-9 and margin[k] > 0.0:

@@ -23,6 +23,7 @@ from ..state import State
 from .bounds import fold_rows
 
 ROUNDING = 1e-14  # in a constraint's value, relative to the largest scaled variable
+ON_LIMIT = 100.0  # times that error: a slack that counts as none
 SMALLEST_X = 1e-3  # an x below this, in our units, was still reached by steps of about that size
 ACCURATE = 1e-9  # a violation, relative to Σ|aᵢxᵢ|, that ill-conditioned rows may keep
 NO_COEFFICIENT = 1e-12  # beside the largest of its row, a coefficient may be a rounded zero
@@ -166,6 +167,12 @@ def apply_rows(w: State, v: Vector) -> None:
 def rounding_error(w: State, x: Vector) -> float:
     """The error to expect in any constraint's value at x."""
     return ROUNDING * max(SMALLEST_X, largest(x, w.width))
+
+
+@kernel
+def no_slack(w: State, x: Vector) -> float:
+    """The distance within which x counts as on a limit."""
+    return ON_LIMIT * rounding_error(w, x)
 
 
 @kernel

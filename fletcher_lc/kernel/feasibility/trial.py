@@ -6,12 +6,14 @@ from .. import codes
 from ..dense import assign_sum
 from ..qp.directions import times_gamma
 from ..qp.minimise import model_decrease
-from ..qp.working_set import ON_LIMIT, correct_rows, release_inactive
+from ..qp.working_set import correct_rows, release_inactive
 from ..region.step_control import measure_step
 from ..state import State
 from ..verdict.checks import is_feasible
 from .repair import make_feasible
-from .rows import apply_rows, clip, is_accurate, rounding_error, violation
+from .rows import ON_LIMIT, ROUNDING, apply_rows, clip, is_accurate, rounding_error, violation
+
+MEANT = 1e-3  # of its move: a gap to the bound that is no rounding error
 
 
 @kernel
@@ -32,17 +34,20 @@ def make_trial(w: State) -> bool:
     trial, rounding = w.trial, max(rounding_error(w, w.x), rounding_error(w, w.qp.step))
     for i in range(0, w.width, LANES):
         side, lower, upper = load(w.held.side, i), load(w.limits.lower, i), load(w.limits.upper, i)
-        moved = larger(lower, smaller(upper, load(w.x, i) + load(w.qp.step, i)))
-        limit = if_above(side, splat(0.0), upper, lower)
-        on_bound = ON_LIMIT * rounding * magnitude(side)
+        step = load(w.qp.step, i)
+        moved = larger(lower, smaller(upper, load(w.x, i) + step))
+        way = if_above(magnitude(side), splat(0.0), side, step)
+        limit = if_above(way, splat(0.0), upper, lower)
+        on_bound = ON_LIMIT * rounding * magnitude(side) + ROUNDING * magnitude(step)
         if w.region.singular:  # a variable that stops short of its bound, however little, means to
-            on_bound = smaller(on_bound, 1e-3 * magnitude(load(w.qp.step, i)))
+            on_bound = smaller(on_bound, MEANT * magnitude(step))
         store(trial, i, if_above(on_bound, magnitude(limit - moved), limit, moved))
     correct_rows(w, trial)
     if violation(w, trial, 0, w.width) > 0.0:
         clip(w, trial)
         apply_rows(w, trial)
-    if is_accurate(w, trial) and is_feasible(w, trial):
+    close = violation(w, trial, w.width, w.total) <= rounding
+    if (close or is_accurate(w, trial)) and is_feasible(w, trial):
         return True
     release_inactive(w, trial)
     return project_trial(w)

@@ -12,6 +12,7 @@ from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES, load, splat, store, total
 from ..._compiler.views import Matrix, Vector
 from ..dense import (
+    LONG,
     add,
     add_combination,
     add_four,
@@ -33,7 +34,6 @@ COUPLED = 4.0  # a margin for the terms of Γ between such entries
 UNCANCELLED = 0.01  # a curvature that keeps this share when made conjugate has lost few digits
 CLEAR = 1e-8  # of Γd: a curvature that is surely no rounding error
 TINY = 1e-250  # a smaller curvature would overflow the rows of C
-LONG = 32  # variables, from which it pays to look for zeros in a vector
 PLAIN = 1e-4  # of Γᵢᵢ: the curvature that an axis must keep to be factorised without a check
 SINGULAR = 1e-8  # an update that leaves less than this share of a curvature makes it flat
 
@@ -53,8 +53,7 @@ def concentrate(w: State, basis: Matrix, count: int, weights: Vector) -> float:
     for k in range(count):
         square = weights[k] * weights[k]
         squares += square
-        if square > top:
-            pivot, top = k, square
+        pivot, top = k if square > top else pivot, max(top, square)
     if top == 0.0:
         return 0.0
     swap(basis[pivot], basis[last], w.width)

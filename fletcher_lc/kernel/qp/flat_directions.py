@@ -3,7 +3,8 @@
 from math import inf
 
 from ..._compiler.jit import kernel
-from ..dense import add, assign, dot, largest, largest_product, products
+from ..._compiler.lanes import LANES, highest, larger, load, magnitude, splat
+from ..dense import add, assign, dot, largest, products
 from ..state import State
 from .directions import concentrate, conjugate, promote, times_gamma
 from .moves import move
@@ -14,9 +15,11 @@ COUPLING = 1e-6  # of its terms: a smaller eᵀΓd gives a curvature that is los
 
 @kernel
 def slope_noise(w: State) -> float:
-    return NOISE * max(
-        largest_product(w.g, w.held.free, w.width), largest_product(w.qp.bend, w.held.free, w.width)
-    )
+    terms = splat(0.0)
+    for i in range(0, w.width, LANES):
+        term = larger(magnitude(load(w.g, i)), magnitude(load(w.qp.bend, i)))
+        terms = larger(term * load(w.held.free, i), terms)
+    return NOISE * highest(terms)
 
 
 @kernel

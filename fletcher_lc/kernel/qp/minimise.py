@@ -8,7 +8,17 @@ multiplier has the wrong sign. With Γ ignored it is the simplex method, for the
 from math import inf
 
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, if_above, larger, load, magnitude, smaller, splat, store
+from ..._compiler.lanes import (
+    LANES,
+    if_above,
+    larger,
+    load,
+    magnitude,
+    smaller,
+    splat,
+    store,
+    total,
+)
 from ..dense import (
     absolute_dot,
     add_combination,
@@ -24,7 +34,7 @@ from ..state import State
 from .directions import promote_all, times_gamma
 from .flat_directions import NOISE, follow_concavity, follow_slope, slope_noise
 from .moves import PATIENCE, move
-from .working_set import face_dimension, rebuild, release, split
+from .working_set import rebuild, release, split
 
 # A rough model that is convex on its face may stop on the box after this share of a Newton step.
 # Going on would hold the box's sides one by one, for a model that is not trusted that far anyway.
@@ -54,7 +64,10 @@ def set_box(w: State, radius: float) -> None:
 
 @kernel
 def model_decrease(w: State) -> float:
-    return -dot(w.g, w.qp.step, w.width) - 0.5 * dot(w.qp.bend, w.qp.step, w.width)
+    terms = splat(0.0)
+    for i in range(0, w.width, LANES):
+        terms = terms - (load(w.g, i) + 0.5 * load(w.qp.bend, i)) * load(w.qp.step, i)
+    return total(terms)
 
 
 @kernel
@@ -106,10 +119,14 @@ def _newton_steps(w: State) -> bool:
 @kernel
 def _wrongly_held(w: State) -> int:
     """The held inequality whose multiplier is most wrong in sign, or -1."""
-    if face_dimension(w) == w.n:
+    zero = held = splat(0.0)
+    for k in range(0, w.total, LANES):
+        side = magnitude(load(w.held.side, k))
+        held = held + if_above(load(w.limits.upper, k), load(w.limits.lower, k), side, zero)
+    if total(held) == 0.0:
         return -1
     split(w, w.qp.slope)
-    noise, zero = 0.0, splat(0.0)
+    noise = 0.0
     if w.held.n_active:
         noise = max(slope_noise(w), NOISE * largest(w.held.row_weights, w.held.n_active))
     for i in range(0, w.width, LANES):

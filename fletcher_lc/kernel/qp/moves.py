@@ -100,6 +100,9 @@ def _keeps_working_set(w: State, extent: float) -> bool:
 
     Cancellation among long rows of C magnifies their rounding error, in fresh factors too.
     """
+    if w.held.n_active == 0:
+        apply_rows(w, w.qp.direction)
+        return True
     rates, drift = w.qp.direction, _drift(w)
     if PARALLEL * extent < drift < ASTRAY * extent:
         for j in range(w.held.n_active):

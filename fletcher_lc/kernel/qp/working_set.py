@@ -11,14 +11,13 @@ from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES, highest, if_above, larger, load, splat
 from ..._compiler.views import Vector
 from ..dense import add, add_combination, add_outer, assign, dot, fill, multiply, products
-from ..feasibility.rows import apply_rows, rounding_error
+from ..feasibility.rows import ON_LIMIT, ROUNDING, SMALLEST_X, apply_rows, no_slack, rounding_error
 from ..state import State
 from .directions import add_flat, along_normal, first_entry, restrict
 
 DEPENDENT = 1e-12  # the distance of a unit normal from the working set's span
 WELL_APART = 0.1  # its square: beyond this too little cancels for a second pass to matter
-ON_LIMIT = 100.0  # times the rounding error: a slack that counts as none
-ON_ROW = 0.1  # likewise, the aim of moving x back, so that errors do not pile up to that
+ON_ROW = 0.1  # times the rounding error: the aim of moving x back, so that errors do not pile up
 CORRECTIONS = 3  # each gains the digits that P has
 LONG_DUAL = 1e6  # cancelling a longer row of P costs the others too many digits
 
@@ -192,11 +191,14 @@ def slack(w: State, x: Vector, k: int) -> float:
 @kernel
 def release_inactive(w: State, x: Vector) -> None:
     """Release what is not at its limit at x, such as the sides of the last box."""
-    near, widest = ON_LIMIT * rounding_error(w, x), splat(0.0)
+    widest = splat(0.0)
     for k in range(0, w.total, LANES):
         side = load(w.held.side, k)
         limit = if_above(side, splat(0.0), load(w.limits.upper, k), load(w.limits.lower, k))
         widest = larger(side * (limit - load(x, k)), widest)
+    if highest(widest) <= ON_LIMIT * ROUNDING * SMALLEST_X:
+        return
+    near = no_slack(w, x)
     if highest(widest) <= near:
         return
     for k in range(w.total):

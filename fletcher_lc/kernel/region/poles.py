@@ -3,7 +3,7 @@
 from math import inf
 
 from ..._compiler.jit import kernel
-from ..feasibility.rows import raise_floors, rounding_error
+from ..feasibility.rows import no_slack, raise_floors
 from ..qp.working_set import slack
 from ..state import State
 from .scaling import find_present_sizes
@@ -22,7 +22,7 @@ def forget_poles(w: State) -> None:
 @kernel
 def _meets_new_constraint(w: State) -> bool:
     """Whether the trial point lies on a limit that x does not."""
-    near = 100.0 * rounding_error(w, w.x)
+    near = no_slack(w, w.x)
     for k in range(w.total):
         if w.held.side[k] and slack(w, w.trial, k) <= (0.0 if k < w.width else near) < slack(
             w, w.x, k

@@ -3,9 +3,9 @@
 from math import inf, sqrt
 
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, highest, larger, load, magnitude, splat
+from ..._compiler.lanes import LANES, highest, larger, load, magnitude, splat, store, total
 from ..._compiler.views import Vector
-from ..dense import assign_sum, dot, largest
+from ..dense import dot, largest
 from ..state import State
 
 PARABOLIC = 0.05  # the share of the curvature that the cubic term may reach in a parabola
@@ -37,10 +37,15 @@ def measure_step(w: State) -> None:
 @kernel
 def measure_change(w: State) -> None:
     """y = g₊ - g, the curvature along the step, and how far f is from a parabola there."""
-    w.fall = -dot(w.g, w.qp.step, w.width)
-    if w.has_gradient:
-        assign_sum(w.change, w.trial_g, -1.0, w.g, w.width)
-        w.curvature = dot(w.change, w.qp.step, w.width)
+    if not w.has_gradient:
+        w.fall = -dot(w.g, w.qp.step, w.width)
+    else:
+        falls = curvatures = splat(0.0)
+        for i in range(0, w.width, LANES):
+            step, change = load(w.qp.step, i), load(w.trial_g, i) - load(w.g, i)
+            store(w.change, i, change)
+            falls, curvatures = falls - load(w.g, i) * step, curvatures + change * step
+        w.fall, w.curvature = total(falls), total(curvatures)
         w.cubic = w.trial_f - w.f + w.fall - 0.5 * w.curvature
 
 
@@ -85,6 +90,8 @@ def adjust_radius(w: State, decrease: float) -> None:
         share = 0.5 * w.fall / (w.fall - decrease) if w.fall > max(decrease, 0.0) else 0.0
         w.region.radius = w.step_length * min(max(share, MOST_CUT), LEAST_CUT)
     elif decrease > GOOD * w.predicted:
+        if w.region.radius >= MOST_GROWTH * w.step_length:
+            return
         growth = sqrt(CUBIC_SHARE * decrease / abs(w.cubic)) if w.has_gradient else GROWTH
         growth = min(max(growth, GROWTH), MOST_GROWTH)
         w.region.radius = min(max(w.region.radius, growth * w.step_length), w.max_radius)

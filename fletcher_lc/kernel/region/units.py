@@ -94,6 +94,8 @@ def review_units(w: State) -> None:
         _shed_old_sizes(w)
     if w.nit % REVIEW_EVERY == 0:
         shrink_oversized(w, False)
+    elif not w.differences:
+        return
     if w.nit % (200 + 20 * w.n) == 0 and not (w.exact_hessian or w.quadratic):
         restart(w)
     if w.region.singular and (w.differences or w.nit > 50 + 2 * w.n):

@@ -12,7 +12,7 @@ from ..._compiler.views import Vector
 from .. import stages
 from ..dense import add, assign, assign_sum, dot, fill, largest_product
 from ..feasibility.interior import renew_centre
-from ..feasibility.rows import rounding_error
+from ..feasibility.rows import no_slack
 from ..qp.working_set import slack, split
 from ..region.step_control import relative_length
 from ..state import State
@@ -59,7 +59,7 @@ def _is_edge(w: State, k: int) -> bool:
 @kernel
 def _is_untouched(w: State, k: int) -> bool:
     """Whether x and the trial point both lie on held constraint k."""
-    near = 0.0 if k < w.width else 100.0 * rounding_error(w, w.x)
+    near = 0.0 if k < w.width else no_slack(w, w.x)
     return max(slack(w, w.x, k), slack(w, w.trial, k)) <= near
 
 
@@ -119,7 +119,7 @@ def _aim_at_index(w: State) -> bool:
         s.face_curvatures[s.index] = 0.0
     elif _is_edge(w, k) and not (s.trial_stale and _is_untouched(w, k)):
         edge_direction(w, k)
-        central &= slack(w, w.trial, k) > 100.0 * rounding_error(w, w.trial) * (k >= w.width)
+        central &= slack(w, w.trial, k) > no_slack(w, w.trial) * (k >= w.width)
     else:
         return False
     return modelled >= 0.0 and _aim_or_turn_inward(w, modelled, central)

@@ -4,7 +4,7 @@ from ..._compiler.jit import kernel
 from ..._compiler.views import Vector
 from .. import stages
 from ..dense import assign, fill
-from ..feasibility.rows import rounding_error
+from ..feasibility.rows import no_slack
 from ..state import State
 from .differences import begin_differences, keep_slopes
 
@@ -16,7 +16,7 @@ CENTRAL_GAIN, FORWARD_GAIN = 100.0, 1000.0  # likewise: below and above these th
 
 @kernel
 def _leaves_a_limit(w: State, step: Vector) -> bool:
-    near = 100.0 * rounding_error(w, w.x)
+    near = no_slack(w, w.x)
     for k in range(w.total):
         room = min(w.x[k] - w.limits.lower[k], w.limits.upper[k] - w.x[k])
         if room <= near < abs(step[k]):

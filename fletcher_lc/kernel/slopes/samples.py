@@ -10,7 +10,7 @@ from ..._compiler.exponents import exponent, power_of_two
 from ..._compiler.jit import kernel
 from ..._compiler.views import Vector
 from ..dense import add, assign, assign_sum, dot, largest, largest_product
-from ..feasibility.rows import apply_rows, clip, rounding_error
+from ..feasibility.rows import apply_rows, clip, no_slack, rounding_error
 from ..qp.working_set import hold, release_inactive
 from ..region.step_control import relative_length
 from ..state import State
@@ -43,7 +43,7 @@ def hold_nearby(w: State, x: Vector, reach: float) -> None:
     reach *= POLE_CLEARANCE if w.region.singular else 1.0
     lower, upper = w.limits.lower, w.limits.upper
     release_inactive(w, x)
-    for near in (100.0 * rounding_error(w, x), min(reach, NEARBY)):
+    for near in (no_slack(w, x), min(reach, NEARBY)):
         for k in range(w.total):
             below, above = x[k] - lower[k], upper[k] - x[k]
             limit = near * w.region.size[k] if k < w.width else near

@@ -21,7 +21,7 @@ from ..._compiler.lanes import (
     total,
 )
 from ..dense import absolute_dot, add, assign, fill, largest, multiply
-from ..feasibility.rows import rounding_error
+from ..feasibility.rows import no_slack
 from ..qp.working_set import refine_split, slack, split
 from ..region.scaling import find_present_sizes
 from ..region.step_control import PARABOLIC, relative_length
@@ -79,7 +79,7 @@ def _is_on_row(w: State, k: int, near: float) -> bool:
 def find_multipliers(w: State) -> None:
     """Put the multipliers at x in `coefficients`, and what they leave of g in `residual`."""
     x, residual, lower, upper = w.x, w.verdict.residual, w.limits.lower, w.limits.upper
-    near, side, coefficients = 100.0 * rounding_error(w, x), w.held.side, w.held.coefficients
+    near, side, coefficients = no_slack(w, x), w.held.side, w.held.coefficients
     find_present_sizes(w, x)
     beside_poles = w.region.singular and w.verdict.idle > 1
     if beside_poles:  # their slopes are too unsure to have a say in the rows' multipliers

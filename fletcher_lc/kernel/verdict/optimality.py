@@ -7,7 +7,7 @@ from math import inf
 
 from ..._compiler.jit import kernel
 from ..dense import largest_product
-from ..feasibility.rows import rounding_error
+from ..feasibility.rows import no_slack
 from ..qp.working_set import slack
 from ..region.step_control import relative_length
 from ..region.units import has_outdated_size
@@ -110,7 +110,7 @@ def _has_unproved_size(w: State) -> bool:
 
 @kernel
 def _reaches_new_limit(w: State) -> bool:
-    near = 100.0 * rounding_error(w, w.x)
+    near = no_slack(w, w.x)
     for k in range(w.total):
         if w.held.side[k] and near < slack(w, w.x, k) < 2.0 * abs(w.qp.step[k]):
             return True
