@@ -124,6 +124,13 @@ def test_solution_and_multipliers(n, m):
     assert np.r_[ws.bound_multipliers, ws.row_multipliers] == pytest.approx(y, abs=1e-3)
 
 
+def test_scattered_start_does_not_pass_for_mixed_units():
+    p = planted(2000, 0, 0)[0]
+    p.x0 = 4 * np.random.default_rng(1).normal(size=2000)
+    result, x = solve(p, fl.workspace(*p.constraints))
+    assert result.success and result.nfev < 80 and x == pytest.approx(p.x, abs=1e-3)
+
+
 def test_long_rows_of_equal_terms():
     """Their sums round far more than any one variable does."""
     n = 100_000

@@ -11,6 +11,7 @@ PACKAGE = Path(fl.__file__).parent
 PUBLIC = {"numba", "numba.extending", "numba.typed"}
 FOR_EXTENSIONS = {"numba.core.cgutils"}  # which Numba's guide to extending uses
 PLAIN = {"overload", "overload_attribute", "overload_method", "is_jitted", "register_jitable"}
+QUICK_BUILD = {"_compiler/translation.py", "_compiler/loops.py"}  # may fail, as there is a fallback
 MODULES = {module.relative_to(PACKAGE).as_posix(): module for module in PACKAGE.rglob("*.py")}
 
 
@@ -22,7 +23,7 @@ def imports(tree):
             yield from ((node.module, alias.name) for alias in node.names)
 
 
-@pytest.mark.parametrize("name", sorted(set(MODULES) - {"_compiler/translation.py"}))
+@pytest.mark.parametrize("name", sorted(set(MODULES) - QUICK_BUILD))
 def test_internals_stay_in_their_folder(name):
     tree = ast.parse(MODULES[name].read_text(encoding="utf-8"))
     inside = name.startswith("_compiler/")

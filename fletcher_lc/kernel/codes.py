@@ -24,7 +24,6 @@ DONE = 1
 EVALUATE = 2
 EVALUATE_HESSIAN = 3
 ITERATE = 4
-CONTINUE = 5  # within the kernel: no request yet
 
 # How a solve ends. Where SLSQP has the same outcome, it has the same number.
 SUCCESS = 0

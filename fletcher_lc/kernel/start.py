@@ -54,7 +54,8 @@ def _hold_guess(w: State) -> None:
 def _release_unlimited(w: State) -> None:
     """Keep the working set wherever x is, but for bounds that x has left and limits now absent."""
     for k in range(w.total):
-        if w.held.side[k] and not slack(w, w.x, k) <= (0.0 if k < w.width else 1e300):
+        room = slack(w, w.x, k)
+        if w.held.side[k] and not (room <= 0.0 if k < w.width else room < inf):
             release(w, k)
 
 

@@ -6,6 +6,7 @@ from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES, load_until, splat, total
 from ..._compiler.views import Vector
 from .. import codes
+from ..feasibility.bounds import ULP
 from ..state import State
 
 ASYMMETRY = 1e-6  # allowed in a user's Γ, which may have been kept in single precision
@@ -13,7 +14,7 @@ ASYMMETRY = 1e-6  # allowed in a user's Γ, which may have been kept in single p
 
 @kernel
 def set_defaults(w: State) -> None:
-    w.precision, w.first_radius, w.max_radius = 2.0**-52, inf, inf
+    w.precision, w.first_radius, w.max_radius = ULP, inf, inf
     for k in range(w.constraints):
         w.limits.user_lower[k], w.limits.user_upper[k] = -inf, inf
 

@@ -9,7 +9,6 @@ from .. import codes, stages
 from ..dense import divide, fill
 from ..feasibility.bounds import unfold_results
 from ..feasibility.rows import apply_rows, no_slack, to_users_point, user_index
-from ..gamma.model import export_gamma as export_gamma
 from ..state import State
 from ..verdict.checks import is_proof
 from ..verdict.evidence import kkt_error

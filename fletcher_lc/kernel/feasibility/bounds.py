@@ -5,7 +5,7 @@ from math import inf
 from ..._compiler.jit import kernel
 from ..state import State
 
-ULP = 2.0**-52
+ULP = 2.0**-52  # the relative spacing of doubles
 
 
 @kernel

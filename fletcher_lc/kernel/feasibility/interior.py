@@ -18,6 +18,10 @@ from .rows import no_slack, scale_limits
 
 DEPTH = 0.1  # of the interior point that differences tilt towards, in scaled variables
 OUTGROWN = 30.0  # times its first distance from x: a centre that far away is renewed
+WIDEST = 0.25  # of the gap between two limits, so that their margins leave half of it
+INVOLVED = 1e-9  # a smaller multiplier of a conflict is rounding error
+NO_ROOM = 0.01  # of what the rows may miss by: less room than this is an equality in disguise
+SPARE_FITS = 100  # beyond two for each constraint, against a cycle that rounding keeps up
 
 
 @kernel
@@ -31,10 +35,9 @@ def _fit_margins(w: State) -> None:
             terms += FEASIBLE * abs(term) + abs(y[k]) * no_slack(w, w.limits.centre)
             count += margin[k] > 0.0
     for k in range(w.total):
-        if abs(y[k]) > 1e-9 and margin[k] > 0.0:
-            fitted = (
-                min(margin[k], 0.5 * room / (count * abs(y[k]))) if room > 0.01 * terms else 0.0
-            )
+        if abs(y[k]) > INVOLVED and margin[k] > 0.0:
+            share = 0.5 * room / (count * abs(y[k])) if room > NO_ROOM * terms else 0.0
+            fitted = min(margin[k], share)
             w.limits.lower[k] -= margin[k] - fitted
             w.limits.upper[k] += margin[k] - fitted
             margin[k] = fitted
@@ -53,14 +56,14 @@ def find_centre(w: State, near: Vector, depth: float) -> None:
     assign(w.held.saved_side, 1.0, w.held.side, w.total)
     scale_limits(w)
     for k in range(w.total):
-        margin = min(depth, 0.25 * (w.limits.upper[k] - w.limits.lower[k]))
+        margin = min(depth, WIDEST * (w.limits.upper[k] - w.limits.lower[k]))
         w.limits.margin[k] = margin
         w.limits.lower[k] += margin
         w.limits.upper[k] -= margin
     assign(w.limits.centre, 1.0, near, w.total)
     clear(w)
     hold_equalities(w)
-    for _ in range(100 + 2 * w.total):
+    for _ in range(SPARE_FITS + 2 * w.total):
         if project(w, w.limits.centre) != codes.INFEASIBLE:
             break
         _fit_margins(w)

@@ -9,10 +9,12 @@ nothing left to release, gives the Farkas multipliers that prove infeasibility.
 from math import inf
 
 from ..._compiler.jit import kernel
+from ..._compiler.lanes import LANES
 from ..._compiler.views import Vector
 from .. import codes
 from ..dense import add, fill, is_finite
 from ..qp.working_set import (
+    MOST_PIVOTS,
     correct_rows,
     distrust_factors,
     hold,
@@ -28,7 +30,7 @@ VIOLATED = 4.0  # times the rounding error: a smaller violation is left alone
 NO_COEFFICIENT = 1e-13  # of the largest, in a dependence among constraints
 CLEAR_GAP = 1e-10  # of its terms: a smaller conflict is left for `repair`
 AMPLIFIED = 500.0  # times the rounding error: the conflict that a long dependence can make of it
-ATTEMPTS = 3
+ATTEMPTS = 3  # each with fresh factors
 
 
 @kernel
@@ -126,7 +128,7 @@ def _satisfy(w: State, x: Vector, k: int) -> bool:
 def _sweep(w: State, x: Vector) -> bool:
     fill(w.limits.dual_step, 0.0, w.total)
     fill(w.qp.marked, 0.0, w.total)
-    for _ in range(50 + 20 * w.total):
+    for _ in range(MOST_PIVOTS * (w.total + LANES)):
         if w.held.stale:
             rebuild(w)
         _move_onto_working_set(w, x)

@@ -24,6 +24,7 @@ from .bounds import fold_rows
 
 ROUNDING = 1e-14  # in a constraint's value, relative to the largest scaled variable
 ON_LIMIT = 100.0  # times that error: a slack that counts as none
+PILED_UP = 10.0  # likewise, the violation that a few steps may leave
 SMALLEST_X = 1e-3  # an x below this, in our units, was still reached by steps of about that size
 ACCURATE = 1e-9  # a violation, relative to Σ|aᵢxᵢ|, that ill-conditioned rows may keep
 NO_COEFFICIENT = 1e-12  # beside the largest of its row, a coefficient may be a rounded zero
@@ -196,7 +197,7 @@ def violation(w: State, x: Vector, first: int, end: int) -> float:
 @kernel
 def is_accurate(w: State, x: Vector) -> bool:
     """Whether each row holds about as well as our units allow. The verdict is `is_feasible`'s."""
-    rounding = 10.0 * rounding_error(w, x)
+    rounding = PILED_UP * rounding_error(w, x)
     if violation(w, x, w.width, w.total) <= rounding:
         return True
     for j in range(w.m):

@@ -43,7 +43,7 @@ from .state import (
 
 # What comes next, and the answer within this file that says to go on with it.
 SERVE, TAKE_VALUES, TAKE_WEIGHTS, TAKE_JACOBIAN, TAKE_SAMPLE, COMPLETE, AFTER_ITERATE = range(7)
-GO_ON = 99
+GO_ON = 99  # an answer within this module: no request yet
 
 LEVEL = 1e-9  # after two trials that change the cost by less, differences take three points
 COARSE_FIT = 1e-3  # residuals above this share of their terms leave the tolerance as it is

@@ -34,7 +34,7 @@ from ..state import State
 from .directions import promote_all, times_gamma
 from .flat_directions import NOISE, follow_concavity, follow_slope, slope_noise
 from .moves import PATIENCE, move
-from .working_set import rebuild, release, split
+from .working_set import MOST_PIVOTS, rebuild, release, split
 
 # A rough model that is convex on its face may stop on the box after this share of a Newton step.
 # Going on would hold the box's sides one by one, for a model that is not trusted that far anyway.
@@ -43,7 +43,6 @@ WARY_SHARE = 0.9  # of the way to a new constraint, where f may be singular on i
 CANCELLED = 1e-6  # of pᵀΓp: a Newton step that has lost more is computed afresh
 MISSED = 1e-3  # of pᵀΓp: a slope left after a Newton step shows that CΓCᵀ is not I
 SLOPE_ROUNDING = 1e-10  # of the terms of gᵀp, which that test allows
-MOST_PIVOTS = 20  # for each constraint, against a cycle that rounding keeps up
 
 
 @kernel

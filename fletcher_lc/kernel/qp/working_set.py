@@ -20,6 +20,7 @@ WELL_APART = 0.1  # its square: beyond this too little cancels for a second pass
 ON_ROW = 0.1  # times the rounding error: the aim of moving x back, so that errors do not pile up
 CORRECTIONS = 3  # each gains the digits that P has
 LONG_DUAL = 1e6  # cancelling a longer row of P costs the others too many digits
+MOST_PIVOTS = 20  # for each constraint, against a cycle that rounding keeps up
 
 
 @kernel

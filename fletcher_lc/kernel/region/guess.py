@@ -26,7 +26,8 @@ from ..feasibility.rows import NO_COEFFICIENT
 from ..state import State
 
 ALIKE = 5  # binary orders of magnitude within which sizes count as equal
-SAME = 2.5  # and within which they get one scale
+SAME = 2.5  # the same, where the variables are of several kinds
+A_KIND = 0.1  # the share of the variables that must stand apart for that
 RESIDUE = 1e-11  # a datum below this share of the others is taken for a rounded zero
 FLOOR = 1e-6  # a positive lower bound below this only keeps its variable positive
 NARROW = 1e-3  # of the start: bounds nearer to each other say nothing about the size
@@ -37,8 +38,9 @@ EXTREME = 300.0  # binary orders, so that squares stay finite
 
 @kernel
 def _forced_level(w: State, j: int) -> float:
-    """How far from zero row j's limits keep it."""
-    return max(w.limits.user_lower[w.n + j], -w.limits.user_upper[w.n + j], 0.0)
+    """The size of a term that row j's limits call for. A large total is shared among the terms."""
+    level = max(w.limits.user_lower[w.n + j], -w.limits.user_upper[w.n + j], 0.0)
+    return max(min(level, w.limits.top[j]), level / w.n)
 
 
 @kernel
@@ -93,7 +95,8 @@ def guess_scale(w: State) -> None:
         if start[i] <= negligible or start[i] == lower[i] < FLOOR * min(1.0, upper[i]):
             start[i] = 0.0
     _sizes_from_rows(w, negligible)
-    mean, scatter = 0.0, max(ALIKE, exponent(1.0 * w.n))  # of n random coefficients, one is 1/n
+    # Of n random coefficients one is about 1/n of the others, but seldom 1/n².
+    mean, scatter = 0.0, max(ALIKE, 2.0 * exponent(1.0 * w.n) - 1.0)
     for i in range(w.n):
         # A start near zero may be no sign of a small variable, nor wide bounds of a large one.
         power = powers[i] if abs(powers[i]) > scatter else 0.0
@@ -103,11 +106,12 @@ def guess_scale(w: State) -> None:
             power = min(power, exponent(max(extent, NARROW * start[i])))
         powers[i] = max(-EXTREME, min(power, EXTREME))
         mean += powers[i] / w.n
-    mixed = False
+    apart = 0
     for i in range(w.n):
-        mixed |= abs(powers[i] - mean) > SAME and upper[i] > lower[i]
+        apart += abs(powers[i] - mean) > SAME and upper[i] > lower[i]
+    mixed = apart >= A_KIND * w.n
     for i in range(w.n):
-        power = powers[i] if abs(powers[i] - mean) > SAME else mean
-        if mixed and start[i] > power_of_two(-ALIKE):  # a fraction beside counts or prices
-            power = min(powers[i], exponent(start[i]))
+        power = powers[i] if abs(powers[i] - mean) > (SAME if mixed else ALIKE) else mean
+        if mixed and abs(w.point[i]) == start[i] > power_of_two(-ALIKE):
+            power = min(powers[i], exponent(start[i]))  # a fraction beside counts or prices
         w.region.new_scale[i] = power_of_two(int(power))

@@ -8,7 +8,10 @@ from ..qp.working_set import slack
 from ..state import State
 from .scaling import find_present_sizes
 
-WARY_TRIALS = 8
+WARY_TRIALS = 8  # each goes nine tenths of the way, so together they come within 1e-8
+LOPSIDED = 0.25  # of the curvature: a cubic term that puts most of it at one end of the step
+CLEAR = 100.0  # bands of noise
+FELT = 1e-3  # of the predicted decrease: a smaller curvature makes no difference
 LEAP = 1e6  # of the slope beyond the change in f, as that of log s at s = 1e-16
 CLEARANCE = 2e-13  # of a variable's size: nearer to a pole, rounding in the rows swamps it
 HARMLESS = 1e-12  # of f: the most that such a clearance may cost
@@ -69,8 +72,9 @@ def watch_for_poles(w: State) -> None:
     A point where the leap is out of all proportion to f counts as not finite.
     """
     band = w.slopes.band
-    leaps = w.has_gradient != 0 and -4.0 * w.cubic > w.curvature > 1e-3 * w.predicted + 100.0 * band
-    if w.has_gradient and 4.0 * w.cubic > w.curvature > 100.0 * band and _leaves_tiny_floor(w):
+    clear = w.has_gradient != 0 and w.curvature > CLEAR * band
+    leaps = clear and -w.cubic > LOPSIDED * w.curvature and w.curvature > FELT * w.predicted
+    if clear and w.cubic > LOPSIDED * w.curvature and _leaves_tiny_floor(w):
         w.region.singular = 1
     w.region.wary = max(0, w.region.wary - 1)
     if (w.trial_f == inf or leaps) and _meets_new_constraint(w):

@@ -5,13 +5,15 @@ stay exact. `size` is each variable's recent magnitude in those units: it shapes
 tolerances, and never falls below `typical`.
 """
 
+from math import inf
+
 from ..._compiler.exponents import exponent, power_of_two
 from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES, highest, larger, load, magnitude, smaller, splat, store
 from ..._compiler.views import Vector
 from ..dense import fill, largest, largest_product, multiply
 from ..feasibility.interior import forget_centre
-from ..feasibility.rows import apply_rows, scale_limits, scale_rows
+from ..feasibility.rows import VANISHING, apply_rows, scale_limits, scale_rows
 from ..gamma.model import rescale_gamma
 from ..state import State
 from ..verdict.checks import column_weights
@@ -21,6 +23,8 @@ SIZE_MEMORY = 0.6  # the share of a size that outlives an iteration
 RESCALE = 8  # binary orders by which a size may drift from its scale
 TINIEST = 1e-30  # in the user's units: f's slopes alone shrink no size below this
 LEAST_TYPICAL = 1e-6  # of the guessed scale, for a variable that stays at zero
+STRIDE = 4.0  # of the search for a median
+POLE_REACH = 100.0  # times its distance from a pole: the size that a variable there keeps
 
 
 @kernel
@@ -73,7 +77,7 @@ def take_users_sizes(w: State, by_columns: bool) -> None:
     """Size each variable by the user's unit, or `by_columns` so that its coefficients tell."""
     column_weights(w, w.work)
     for i in range(w.n):
-        unit = 1.0 / max(w.work[i], 1e-30) if by_columns and w.work[i] > 0.0 else 1.0
+        unit = 1.0 / max(w.work[i], TINIEST) if by_columns and w.work[i] > 0.0 else 1.0
         w.region.size[i] = w.region.typical[i] = unit / w.region.scale[i]
 
 
@@ -131,14 +135,14 @@ def shrink_oversized(w: State, unless_zero: bool) -> None:
     level = max(abs(w.f), largest_product(effects, w.x, w.width))
     if largest_product(effects, w.region.typical, w.width) <= 2**ALIKE * level:
         return
-    while level < 1e300:  # up to the median effect, in case f and x are zero by chance
+    while level < inf:  # up to the median effect, in case f and x are zero by chance
         above = below = 0
         for i in range(w.n):
             above += effects[i] * w.region.size[i] > level
             below += 0.0 < effects[i] * w.region.size[i] <= level
         if above <= below:
             break
-        level = max(4.0 * level, 1e-30 * largest(effects, w.n), 1e-300)
+        level = max(STRIDE * level, TINIEST * largest(effects, w.n), VANISHING)
     for i in range(w.n):
         at_zero = unless_zero and abs(w.x[i]) <= RESIDUE * w.region.size[i]
         if effects[i] * w.region.typical[i] > 2**ALIKE * level and not at_zero:
@@ -153,11 +157,9 @@ def shrink_near_bounds(w: State) -> None:
     if w.has_scale:
         return
     for i in range(w.n):
-        reach = 100.0 * min(w.x[i] - w.limits.lower[i], w.limits.upper[i] - w.x[i])
+        reach = POLE_REACH * min(w.x[i] - w.limits.lower[i], w.limits.upper[i] - w.x[i])
         if 0.0 < reach < w.region.typical[i]:
-            least = (
-                1e-6 * w.region.first_size / w.region.scale[i]
-            )  # or differences drown in rounding error
+            least = LEAST_TYPICAL * w.region.first_size / w.region.scale[i]  # or differences drown
             w.region.typical[i] = min(max(reach, least), w.region.typical[i])
             w.region.size[i] = max(w.region.typical[i], abs(w.x[i]))
 

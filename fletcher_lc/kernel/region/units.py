@@ -21,7 +21,9 @@ from .scaling import (
 )
 from .step_control import open_box
 
-FAR = 1e3
+FAR = 1e3  # times the present size: a size that says nothing about x any more
+LONG_SOLVE = 50  # steps, beyond the two for each variable that Γ needs to learn
+VERY_LONG, VERY_LONG_FOR_EACH = 200, 20  # steps, and for each variable: multiples of REVIEW_EVERY
 REVIEW_EVERY = 4  # steps
 
 
@@ -96,9 +98,9 @@ def review_units(w: State) -> None:
         shrink_oversized(w, False)
     elif not w.differences:
         return
-    if w.nit % (200 + 20 * w.n) == 0 and not (w.exact_hessian or w.quadratic):
+    if w.nit % (VERY_LONG + VERY_LONG_FOR_EACH * w.n) == 0 and not (w.exact_hessian or w.quadratic):
         restart(w)
-    if w.region.singular and (w.differences or w.nit > 50 + 2 * w.n):
+    if w.region.singular and (w.differences or w.nit > LONG_SOLVE + 2 * w.n):
         shrink_near_bounds(w)
     if sizes_have_drifted(w, ALIKE if w.differences else RESCALE):
         rescale(w)

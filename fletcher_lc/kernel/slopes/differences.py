@@ -26,6 +26,8 @@ MOST_LENGTHENINGS = 12
 TOO_CURVED = 1e-2  # of f: a second difference beyond which the samples are not local
 FINEST = 1e-12  # of the sizes: rounding in x would spoil a shorter step
 STEEP_START = 1e-3  # f falls by this share within one sample only if the start lies on a pole
+HUGE_FALL = 1e7  # and by this much, so that an f that is merely small does not pass for one
+FIRST_BAND = 4.0  # times the error in f, until a gradient gives a better estimate
 
 
 @kernel
@@ -147,7 +149,7 @@ def begin_differences(w: State, with_face: bool) -> bool:
     if afresh:
         fill(w.g, 0.0, w.width)
         s.error = max(w.noise_level, w.precision * abs(w.trial_f))
-        s.band = 4.0 * s.error
+        s.band = FIRST_BAND * s.error
     estimate_variation(w)
     renew_centre(w, w.trial)
     hold_nearby(w, w.trial, usual_step(w, s.variation, s.central != 0))
@@ -272,7 +274,7 @@ def _take_two_values(w: State, rise: float) -> bool:
 def take_sample(w: State, value: float) -> bool:
     """Take in f at the point placed. False once the gradient is complete, or proves not finite."""
     s, rise = w.slopes, value - w.trial_f
-    on_pole = w.stage == stages.FIRST_VALUE and -rise > STEEP_START * w.trial_f > 1e7
+    on_pole = w.stage == stages.FIRST_VALUE and -rise > STEEP_START * w.trial_f > HUGE_FALL
     if not isfinite(value) and retreat(w):
         return True
     if on_pole or not isfinite(value):

@@ -14,6 +14,7 @@ from ..state import State
 FITS = 2  # CΓCᵀ = I holds only roughly, so the fit is repeated
 LONG_EDGE = 1e8  # per unit of slack
 MISJUDGED = 2.0  # the factor by which Γ must be off to be corrected
+SOFTEST = 1e-6  # the most by which one correction lowers a curvature
 
 
 @kernel
@@ -87,7 +88,7 @@ def adopt_curvatures(w: State) -> None:
     for k in range(w.slopes.face_count if w.slopes.conjugate and not w.exact_hessian else 0):
         measured = w.slopes.face_curvatures[k]
         if measured > MISJUDGED or 0.0 < measured < 1.0 / MISJUDGED:
-            factor = max(measured, 1e-6) - 1.0
+            factor = max(measured, SOFTEST) - 1.0
             times_gamma(w, w.other_work, w.held.curved[k])
             add_rank_one(w, factor, w.other_work, curvature_kept(w, factor, w.other_work))
             times_gamma(w, w.qp.bend, w.qp.step)

@@ -14,7 +14,7 @@ from ..feasibility.rows import rounding_error, violation
 from ..qp.working_set import face_dimension, split
 from ..region.step_control import relative_length
 from ..state import State
-from .samples import admit, hold_nearby
+from .samples import RESOLVED, admit, hold_nearby
 
 ROUNDING_BAND = 20.0  # times the estimate of rounding error, which leaves out f's inner terms
 NOISE_BAND = 6.0  # standard deviations: the lowest of many values is itself some three too low
@@ -31,6 +31,8 @@ SHALLOW = 1e-5  # of f or its curvature: roughness below this is noise, whatever
 BESIDE = 1e-13  # a relative distance at which rounding errors differ, but no smooth f does
 AGREEING = 30.0  # one difference of two noisy values is seldom this far below their level
 CLEARLY_MORE = 3.0  # a factor beyond the scatter of measurements
+FAR_BEYOND = 20.0  # bands: a change in f after which its noise may be another
+GOLDEN = 0.618  # its multiples, modulo 1, are irregular and evenly spread
 
 
 @kernel
@@ -90,13 +92,13 @@ def noise_is_known(w: State) -> bool:
         distance = abs(w.slopes.measured_at[i] / w.region.scale[i] - w.x[i])
         if distance > NEAR * w.region.size[i]:
             return False
-    return abs(w.slopes.measured_f) <= CLEARLY_MORE * abs(w.f) + 20.0 * w.slopes.band
+    return abs(w.slopes.measured_f) <= CLEARLY_MORE * abs(w.f) + FAR_BEYOND * w.slopes.band
 
 
 @kernel
 def noise_may_have_grown(w: State) -> bool:
     """Whether f has fallen enough since the last measurement for another to be worth its calls."""
-    fallen = w.slopes.measured_f - w.f > 20.0 * w.slopes.band
+    fallen = w.slopes.measured_f - w.f > FAR_BEYOND * w.slopes.band
     return not noise_is_known(w) or (fallen and w.noise == 0.0 and not w.quadratic)
 
 
@@ -106,8 +108,8 @@ def _lay_line(w: State) -> bool:
     line, length = w.slopes.line, w.slopes.line_length
     hold_nearby(w, w.x, length)
     for i in range(w.n):
-        sign = 1.0 if 0.382 * (i + 1) % 1.0 < 0.5 else -1.0
-        line[i] = sign * length * w.region.size[i] * (0.5 + 0.5 * (0.618 * i % 1.0))
+        sign = 1.0 if (1.0 - GOLDEN) * (i + 1) % 1.0 < 0.5 else -1.0
+        line[i] = sign * length * w.region.size[i] * (0.5 + 0.5 * (GOLDEN * i % 1.0))
     if face_dimension(w):
         split(w, line)
         multiply(line, w.held.remainder, w.held.free, w.width)
@@ -122,7 +124,7 @@ def _lay_line(w: State) -> bool:
         if violation(w, w.slopes.sample, 0, w.width) <= rounding_error(w, w.x) and admit(
             w, w.slopes.sample
         ):
-            return largest(line, w.width) > 1e3 * rounding_error(w, w.x)
+            return largest(line, w.width) > RESOLVED * rounding_error(w, w.x)
         assign(line, 0.5, line, w.width)
     return False
 
@@ -153,7 +155,7 @@ def begin_noise(w: State) -> bool:
 @kernel
 def _position(k: int) -> float:
     """Of point k on the line, from 0 to 1."""
-    return (k + UNEVEN * (0.618 * k * (INTERVALS - k) % 1.0)) / INTERVALS
+    return (k + UNEVEN * (GOLDEN * k * (INTERVALS - k) % 1.0)) / INTERVALS
 
 
 @kernel

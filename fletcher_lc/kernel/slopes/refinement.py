@@ -44,7 +44,7 @@ def measure_plainly(w: State) -> None:
 
 
 @kernel
-def refine_gradient(w: State, at_end: bool) -> bool:
+def refine_gradient(w: State, at_end: bool, seems_solved: bool) -> bool:
     """Choose the order of the next differences. True if g at x cannot bear the planned step.
 
     `at_end` says that no step is: a verdict needs second-order slopes, and every edge.
@@ -60,7 +60,8 @@ def refine_gradient(w: State, at_end: bool) -> bool:
         return True
     # Second order costs twice as much, and pays only if the next point is likely to be the last.
     nearly_done = w.step_length * min(1.0, w.step_length / s.last_length) <= LAST_STEP * w.tol
-    if (nearly_done and s.false_ends < FALSE_ENDS) or w.predicted <= CENTRAL_GAIN * s.spurious:
+    nearly_done = seems_solved or (nearly_done and s.false_ends < FALSE_ENDS)
+    if nearly_done or w.predicted <= CENTRAL_GAIN * s.spurious:
         s.central = 1
     elif w.predicted > FORWARD_GAIN * w.n * s.error:
         s.central &= w.verdict.idle > 1 or w.verdict.failures > 1

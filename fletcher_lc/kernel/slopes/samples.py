@@ -27,6 +27,9 @@ POLE_CLEARANCE = 64.0  # steps between a sample and a bound on which f is singul
 ATTEMPTS = 3  # to place a sample, before the trial point itself is taken
 NEARBY = 0.01  # of the sizes: a limit further off is never held for sampling
 PARALLEL = 1e-13  # a rate below this share of the direction's size is rounding error
+RESOLVED = 1e3  # times its error: a change that has three digits
+SHUT = 1e-20  # of the step: a direction with less room than this has none
+SPARE = 1.01  # on the least tilt, against rounding
 
 
 @kernel
@@ -101,7 +104,7 @@ def _find_room(w: State) -> None:
             behind = min(behind, (below if d[k] > 0.0 else above) / rate)
     s.ahead, s.behind = ahead, behind
     if w.region.singular:
-        resolved = 1e3 * s.error / s.variation / relative_length(w, d, w.region.size)
+        resolved = RESOLVED * s.error / s.variation / relative_length(w, d, w.region.size)
         s.step = min(s.step, max(pole / POLE_CLEARANCE, resolved))
 
 
@@ -123,11 +126,11 @@ def _inward_share(w: State, move: float) -> float:
 @kernel
 def _tilt(w: State, central: bool) -> None:
     s, d, reach = w.slopes, w.qp.direction, 2.0 * w.slopes.step
-    while max(s.ahead, s.behind) < reach and reach > 1e-20 * s.step:
+    while max(s.ahead, s.behind) < reach and reach > SHUT * s.step:
         ahead, behind = _inward_share(w, reach), _inward_share(w, -reach)
         if min(ahead, behind) < 0.5:
             s.sign = 1.0 if ahead <= behind else -1.0
-            s.tilt, s.modelled = 1.01 * min(ahead, behind) / reach, 0.0
+            s.tilt, s.modelled = SPARE * min(ahead, behind) / reach, 0.0
             assign(d, s.sign, d, w.total)
             add(d, s.tilt, s.inward, w.total)
             _fit_step(w, central)

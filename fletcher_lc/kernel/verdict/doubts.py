@@ -15,23 +15,27 @@ from ..dense import assign, assign_sum, largest_product
 from ..feasibility.interior import find_centre
 from ..qp.working_set import face_dimension
 from ..region.step_control import measure_step
+from ..slopes.noise import CLEARLY_MORE
 from ..state import State
 from .evidence import SHORTEST_MEASURE
 from .probes import BACK, ELSEWHERE, jog, probe
 
 TRUSTED, DOUBTED, ON_TRIAL, REFUTED = range(4)
-HEARINGS = 3
+HEARINGS = 3  # probes, after which a doubt that none has confirmed lapses
+SURE = 2e3  # times the rounding error: a mismatch that f's inner terms do not explain either
+APART = 4.0  # the factor that tells two lengths apart, or a mismatch from noise
+LEAST_RATE = 40.0  # bands for each size, so that a probe need not be longer than a tenth of one
 SAME_RATE = 0.1  # the relative difference within which two mismatches confirm each other
-JOG = 0.01
+JOG = 0.01  # of the sizes: a move that leaves the neighbourhood of x
 FLAT = 1e-5  # of |f| and of the progress: a variable with less effect may be on a plateau
 LOOKS = 6  # each halves the way back to the start
-PLATEAUS = 3
+PLATEAUS = 3  # that one solve may be led away from
 
 
 @kernel
 def weigh_gradient(w: State, accepted: bool) -> None:
     """Let the last step that f can resolve cast doubt on g, or confirm a doubt that it probed."""
-    v, noise = w.verdict, max(2e3 * w.slopes.rounding, 2.0 * w.slopes.band)
+    v, noise = w.verdict, max(SURE * w.slopes.rounding, 2.0 * w.slopes.band)
     mismatch, rate = abs(w.cubic) - noise, w.cubic / w.step_length
     if v.trust == TRUSTED and mismatch <= 0.0:
         return
@@ -57,7 +61,7 @@ def reopen_doubt(w: State) -> None:
     """More noise has been found. A doubt stays, but as the least error in g that would matter."""
     v, band = w.verdict, w.slopes.band
     v.trust, v.hearings = min(v.trust, DOUBTED), 0
-    v.doubted_rate = max(3.0 * sqrt(band * v.steady_curvature), 40.0 * band)
+    v.doubted_rate = max(CLEARLY_MORE * sqrt(band * v.steady_curvature), LEAST_RATE * band)
 
 
 @kernel
@@ -68,9 +72,9 @@ def _try_gradient(w: State) -> int:
     v.hearings += 1
     assign(w.qp.step, 1.0, v.doubted_step, w.width)
     measure_step(w)
-    length = max(SHORTEST_MEASURE, 4.0 * w.slopes.band / abs(v.doubted_rate))
-    alike = length < 5.0 * w.step_length and w.step_length < 4.0 * length
-    return probe(w, 0.25 * w.step_length if alike else length, ELSEWHERE)
+    length = max(SHORTEST_MEASURE, APART * w.slopes.band / abs(v.doubted_rate))
+    alike = length < (APART + 1.0) * w.step_length and w.step_length < APART * length
+    return probe(w, w.step_length / APART if alike else length, ELSEWHERE)
 
 
 @kernel

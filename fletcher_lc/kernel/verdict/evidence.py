@@ -30,6 +30,10 @@ from ..state import State
 from .checks import is_within_allowance
 
 SHORTEST_MEASURE = 1e-4  # shorter steps count as this long, so noise cannot pass for curvature
+SHORTEST_EVER = 1e-5  # the same with a tight tol
+SHORT_STEP = 10.0  # times tol: from here on x may be a solution
+STEADY = 1e-3  # a step too long for a jag to matter
+MOST_ROUNDING = 1e-9  # of f and the progress made
 SHORT = 0.01  # a step whose two ends are as good as one place
 FORGETTING = 0.15  # the share of a sensitivity that a step forgets, or less if it is short
 MOVED = 1e-8  # of the present size: a move whose effect on g is beyond rounding
@@ -44,17 +48,17 @@ def record_sensitivity(w: State, accepted: bool, local: bool) -> None:
     find_present_sizes(w, w.trial if accepted else w.x)
     length = relative_length(w, w.qp.step, w.region.present)
     short, parabolic = w.step_length <= SHORT, local
-    local &= (
-        accepted or short or w.verdict.probing != 0
-    )  # or the change may all lie in a wall at the far end
+    # After a long step that failed, the change may all lie in a wall at the far end.
+    local &= accepted or short or w.verdict.probing != 0
     # Noise can make a short step look bent, but rounding is never this large a share of f.
-    hidden = max(1e-9 * (abs(w.f) + w.first_f - w.f), w.slopes.band)
+    hidden = max(MOST_ROUNDING * (abs(w.f) + w.first_f - w.f), w.slopes.band)
     if abs(w.cubic) > max(PARABOLIC * abs(w.curvature), hidden):
         local = short = False
     kept = min(1.0 - FORGETTING * min(1.0, length / SHORT), 1.0 / length)
     memory = 1.0 if not accepted else kept if local or short else 0.0
-    weight = 1.0 / max(length, min(SHORTEST_MEASURE, max(1e-5, 10.0 * w.tol))) if local else 0.0
-    if local and length > 0.1 * SHORT:
+    shortest = min(SHORTEST_MEASURE, max(SHORTEST_EVER, SHORT_STEP * w.tol))
+    weight = 1.0 / max(length, shortest) if local else 0.0
+    if local and length > STEADY:
         steady = w.curvature / (length * length)
         w.verdict.steady_curvature = max(steady, kept * kept * w.verdict.steady_curvature)
     sensitivity, own = w.verdict.sensitivity, w.verdict.own_sensitivity

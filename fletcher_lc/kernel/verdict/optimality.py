@@ -25,17 +25,22 @@ TIGHT = 1e-4  # the share of tol below which weaker evidence from f is enough
 USERS_SLACK, F_SLACK = 5.0, 10.0  # times tol, for the two checks that back up the KKT error
 NO_EFFECT = 1e-3  # of f's variation: a variable that does less may have too small a size
 SUSPECT_GROWTH = 1e10  # of x, with f falling: no success, and UNBOUNDED once no step helps
-CERTAIN_GROWTH = 1e20
+CERTAIN_GROWTH = 1e20  # likewise, but UNBOUNDED at once
 USERS_UNITS = 4  # the retry that takes them
 CONSTANT = 1e-9  # an f that never changes passes if its rounding error is no more than this
-UNDERFLOW = 1e-290
+UNDERFLOW = 1e-290  # a change in f that is too small to have digits
+NEGLIGIBLE = 1e-3  # a share that no one would miss
+SETTLED = 0.01  # a variable whose step is this share of it is not on its way to zero
+HIGHEST_POWER = 100.0  # |r·x/f| is the power by which f falls; a higher one is a minimum of zero
+FADED = 1e-15  # what a power law must have fallen by, beyond negligible, to count as a minimum
+UNSEEN = 0.1  # of the noise: a gain that is not worth even one more trial
 RUNAWAY = 1e100  # an f this far below the first has no minimum
 
 
 @kernel
 def negligible_change(w: State) -> float:
     """A change in f that is tiny both absolutely and beside the progress made."""
-    return 1e-3 * w.tol * w.tol * min(1.0, w.first_f - w.f)
+    return NEGLIGIBLE * w.tol * w.tol * min(1.0, w.first_f - w.f)
 
 
 @kernel
@@ -62,6 +67,19 @@ def _is_small_in_users_units(w: State, tolerance: float, curved: bool, at_limit:
 
 
 @kernel
+def _is_zero_minimum(w: State, tol: float, tight: bool) -> bool:
+    """There f vanishes faster than the residual: f/|r| is about the distance that is left."""
+    progress, offered = w.first_f - w.f, 0.0
+    if not (tight or abs(w.f) < tol * progress):
+        return False
+    for i in range(w.n):
+        settled = abs(w.qp.step[i]) < SETTLED * abs(w.x[i])
+        size = abs(w.x[i]) if settled else w.region.present[i]
+        offered = max(offered, abs(w.verdict.residual[i]) * size)
+    return abs(w.f) < (NEGLIGIBLE if tight else tol) * offered
+
+
+@kernel
 def is_stationary(w: State, stalled: bool) -> bool:
     """The sensitivities may stem from a stiff wall nearby, so f must confirm the KKT error."""
     error, tol, rounding = kkt_error(w), w.tol, GRADIENT_ROUNDING * w.precision
@@ -74,14 +92,13 @@ def is_stationary(w: State, stalled: bool) -> bool:
         w, USERS_SLACK * tol, error <= tol, retried or (stalled and tight)
     ):
         return False
-    offered = largest_product(w.verdict.residual, w.region.present, w.width)
-    # At a minimum of zero, f vanishes faster than the residual.
-    if abs(w.f) < (1e-3 * offered if tight else tol * min(offered, w.first_f - w.f)):
+    if _is_zero_minimum(w, tol, tight):
         return True
     if error > tol:  # at a singular minimum the sensitivities vanish along with the residual
+        offered = largest_product(w.verdict.residual, w.region.present, w.width)
         # Where f is tiny but can still fall by a good share of itself, as 1/x can, x is far off.
-        falling = tol * abs(w.f) < offered < 100.0 * abs(w.f)
-        return offered <= (1e-15 if falling else 1.0) * negligible_change(w) + UNDERFLOW
+        falling = tol * abs(w.f) < offered < HIGHEST_POWER * abs(w.f)
+        return offered <= (FADED if falling else 1.0) * negligible_change(w) + UNDERFLOW
     at_rounding = error <= rounding and (stalled or w.verdict.idle > 1)
     return at_rounding or w.verdict.bracketed != 0 or is_small_beside_f(w, F_SLACK * tol)
 
@@ -121,7 +138,7 @@ def _reaches_new_limit(w: State) -> bool:
 def offers_only_noise(w: State, stalled: bool) -> bool:
     """Whether the model, and parabolas through longer steps, offer no more than f's noise hides."""
     s, v = w.slopes, w.verdict
-    hidden = max(s.band * (w.noise_level == 0.0), 2.0 * s.error) if stalled else 0.1 * s.error
+    hidden = max(s.band * (w.noise_level == 0.0), 2.0 * s.error) if stalled else UNSEEN * s.error
     if w.predicted > max(hidden, s.band * stalled) or (not stalled and _reaches_new_limit(w)):
         return False
     if w.differences:

@@ -7,6 +7,7 @@ from ..feasibility.rows import apply_rows, clip
 from ..feasibility.trial import project_trial
 from ..qp.working_set import release_inactive
 from ..region.step_control import measure_step
+from ..slopes.noise import GOLDEN
 from ..slopes.samples import hold_nearby
 from ..state import State
 from .evidence import SHORTEST_MEASURE, kkt_error
@@ -21,7 +22,7 @@ SHORTEST_NOISY, LONGEST_PROBE = 1e-3, 0.3
 def jog(w: State, length: float) -> None:
     """Set `trial` to x plus an irregular move, which breaks any symmetry of f."""
     for i in range(w.n):
-        w.trial[i] = w.x[i] + length * w.region.size[i] * (1.0 + (0.618 * i) % 1.0)
+        w.trial[i] = w.x[i] + length * w.region.size[i] * (1.0 + (GOLDEN * i) % 1.0)
 
 
 @kernel

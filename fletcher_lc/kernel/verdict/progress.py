@@ -5,17 +5,18 @@ from math import inf
 from ..._compiler.jit import kernel
 from ..dense import divide, fill, multiply
 from ..slopes.jags import is_caught_in_jag, note_misfit
+from ..slopes.noise import CLEARLY_MORE
 from ..state import State
 
 SHORTEST_STEP = 4.0  # times the precision
 SHORT = 0.05  # a smooth f seldom fails two steps this short in a row
-CREEPING, GOOD_SHARE = (
-    1e-7,
-    0.05,
-)  # a step this short must lower f by this share, as kinks allow many
+CREEPING = 1e-7  # a step this short is progress only if it lowers f by GOOD_SHARE: kinks allow many
+GOOD_SHARE = 0.05
 BETTER_PREDICTION = 0.1  # a fall in the predicted decrease that counts as progress
 CLEAR_DECREASE = 2e4  # times the rounding error, or a few bands of measured noise
-COSTLY_PATIENCE, NOISY_PATIENCE = 10, 6  # idle trials
+PATIENCE, COSTLY_PATIENCE, NOISY_PATIENCE = 20, 10, 6  # idle trials
+FINE = 1e-12  # a precision whose rounding counts as no noise
+LIMITING = 100.0  # times the error in f that tol stands for
 
 
 @kernel
@@ -56,15 +57,14 @@ def give_fresh_chance(w: State) -> None:
 @kernel
 def is_noisy(w: State) -> bool:
     """Whether noise, and not the tolerance, limits how well x can be found."""
-    return w.slopes.error > 1e2 * w.tol * w.tol * w.slopes.variation and (
-        w.noise_level > 0.0 or w.precision > 1e-12
-    )
+    coarse = w.noise_level > 0.0 or w.precision > FINE
+    return coarse and w.slopes.error > LIMITING * w.tol * w.tol * w.slopes.variation
 
 
 @kernel
 def is_stalled(w: State) -> bool:
     """Whether the model offers nothing, or its offers have long come to nothing."""
-    patience = 20 + 2 * w.n  # enough for Γ to learn every direction anew
+    patience = PATIENCE + 2 * w.n  # enough for Γ to learn every direction anew
     if w.quadratic:
         patience = 2
     elif w.slopes.accurate:  # each idle trial may cost 2n calls
@@ -97,11 +97,9 @@ def note_progress(w: State, decrease: float) -> None:
     if v.probing:
         v.stall_f = min(v.stall_f, w.trial_f)  # its gain is no sign that the model has recovered
         return
-    clear = (
-        3.0 * w.slopes.band
-        if is_noisy(w)
-        else max(CLEAR_DECREASE * w.slopes.rounding, 3.0 * w.slopes.band)
-    )
+    clear = CLEARLY_MORE * w.slopes.band
+    if not is_noisy(w):
+        clear = max(clear, CLEAR_DECREASE * w.slopes.rounding)
     if v.retries and v.stall_f - w.trial_f > clear and not creeps:
         v.retries = 0
     if decrease > 0.0:

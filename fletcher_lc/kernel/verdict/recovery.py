@@ -13,16 +13,17 @@ from ..region.step_control import reopen_box
 from ..region.units import restart
 from ..slopes.differences import distrust_slopes
 from ..slopes.jags import count_jag_as_noise
-from ..slopes.noise import begin_noise, noise_is_known
+from ..slopes.noise import CLEARLY_MORE, begin_noise, noise_is_known
 from ..slopes.refinement import measure_again
 from ..state import State
 from .doubts import reopen_doubt
-from .optimality import SUSPECT_GROWTH, diverges, is_small_beside_f
+from .optimality import NEGLIGIBLE, SUSPECT_GROWTH, diverges, is_small_beside_f
 from .probes import jog, probe_residual, settle
 from .progress import give_fresh_chance, is_noisy
 
-FIRST_DEPTH, DEEPER, DEPTHS = 1e-3, 30.0, 3
-RETRIES, SETTLINGS = 5, 3
+FIRST_DEPTH, DEEPER, DEPTHS = 1e-3, 30.0, 3  # up to about one size
+RETRIES = 5  # three probes, with the present sizes and the user's units between them
+SETTLINGS = 3  # each may raise f, so they could otherwise cycle
 RESTARTING = 1e4  # a rise in the noise that shows the differences so far to have been worthless
 
 
@@ -61,7 +62,7 @@ def adapt_to_noise(w: State) -> None:
     """If the level is not what was assumed, steps and differences so far were misjudged."""
     assumed, found = w.verdict.assumed_error, w.slopes.error
     w.verdict.failures = 0
-    if found > 3.0 * assumed or assumed > 3.0 * found:
+    if found > CLEARLY_MORE * assumed or assumed > CLEARLY_MORE * found:
         give_fresh_chance(w)
         w.verdict.bracketed = w.verdict.retries = 0
         reopen_doubt(w)
@@ -76,7 +77,7 @@ def adapt_to_noise(w: State) -> None:
 def recover(w: State) -> int:
     """The model offers no progress, and x is no solution. Probes alternate with other units."""
     v = w.verdict
-    if diverges(w, SUSPECT_GROWTH) and not is_small_beside_f(w, 1e-3):
+    if diverges(w, SUSPECT_GROWTH) and not is_small_beside_f(w, NEGLIGIBLE):
         return finish(w, codes.UNBOUNDED)
     tolerated = (ON_ROW if v.retries > 1 else 2.0) * rounding_error(w, w.x)
     if v.settlings < SETTLINGS and violation(w, w.x, 0, w.total) > tolerated:

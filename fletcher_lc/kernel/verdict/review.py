@@ -11,12 +11,11 @@ from ..slopes.noise import noise_is_known, noise_may_have_grown
 from ..slopes.refinement import measure_plainly, refine_gradient
 from ..state import State
 from .doubts import settle_doubts
+from .evidence import SHORT_STEP
 from .optimality import is_solution, is_stationary, negligible_change, offers_only_noise
 from .probes import settle
 from .progress import is_stalled
 from .recovery import measure_noise, recover
-
-SHORT_STEP = 10.0  # times tol: from here on x may be a solution
 
 
 @kernel
@@ -34,8 +33,8 @@ def _noise_is_suspected(w: State, at_end: bool) -> bool:
 
 @kernel
 def _seems_solved(w: State) -> bool:
-    """By first-order slopes, which can call for better ones but decide nothing."""
-    return not w.slopes.accurate and is_stationary(w, False)
+    """By slopes of any order, which can call for better ones but decide nothing."""
+    return is_stationary(w, False)
 
 
 @kernel
@@ -58,7 +57,7 @@ def review_step(w: State) -> int:
         return stages.CONTINUE
     if _noise_is_suspected(w, at_end):
         return measure_noise(w)
-    if w.differences and refine_gradient(w, stalled or settled or (at_end and _seems_solved(w))):
+    if w.differences and refine_gradient(w, stalled or settled, at_end and _seems_solved(w)):
         reopen_box(w)
         return codes.EVALUATE if w.slopes.sampling else stages.CONTINUE
     if stalled and end_wariness(w):

@@ -9,6 +9,8 @@ from ...dense import assign, fill, largest, multiply
 from ...qp.limited.gram import measure_pair, outdate_gram, square_on_face
 from ...qp.limited.working_set import settle, split
 from ...state import State
+from ..formulas import ROUNDINGS
+from ..model import INSIDE, LEAST, STATIONARY
 from .compact import enter_pair, forget_pairs, normalise_pair, place_in_middle, set_sigma
 from .diagonal import (
     choose_diagonal,
@@ -112,8 +114,8 @@ def guess_gamma(w: State) -> None:
         slopes = larger(
             if_above(room, zero, magnitude(slope) / load(w.region.size, i), zero), slopes
         )
-    steepest = max(highest(slopes), 1e-10 * largest(w.g, w.width))
-    w.pairs.sigma = 1.001 * steepest / w.region.radius if steepest > 1e-200 else 1e-200
+    steepest = max(highest(slopes), STATIONARY * largest(w.g, w.width))
+    w.pairs.sigma = INSIDE * steepest / w.region.radius if steepest > LEAST else LEAST
     w.gamma.guessed = 1
 
 
@@ -162,10 +164,10 @@ def learn_curvature(w: State, accepted: bool, noise: float) -> None:
     w.gamma.guessed = 0
     terms = splat(0.0)
     for i in range(0, w.width, LANES):
-        rounding = 4.0 * w.precision * magnitude(load(w.g, i))
+        rounding = ROUNDINGS * w.precision * magnitude(load(w.g, i))
         terms = terms + (LEAST_COSINE * magnitude(load(y, i)) + rounding) * magnitude(load(step, i))
     if not w.curvature > LANES * highest(terms):
-        if accepted and w.pairs.sigma > 1e-200:
+        if accepted and w.pairs.sigma > LEAST:
             _soften(w)
         return
     pair = (w.pairs.newest + 1) % w.memory

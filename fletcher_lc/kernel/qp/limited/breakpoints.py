@@ -25,6 +25,7 @@ from ...state import State
 
 FAR = 1e3  # a root this many times nearer to zero than the point of survey has lost digits
 SURVEYS = 200  # enough to bisect over the whole range of doubles, and then to the last bit
+WIDENING = 4.0  # of a bracket with no upper end; a wider one is halved in the logarithm
 
 
 @kernel
@@ -84,9 +85,9 @@ def find_root(w: State, slope: float, noise: float, reach: float) -> tuple[float
         if low < root < high:
             s = root
         elif high == inf:
-            s = 4.0 * low
+            s = WIDENING * low
         else:
-            s = sqrt(low) * sqrt(high) if high > 4.0 * low > 0.0 else 0.5 * (low + high)
+            s = sqrt(low) * sqrt(high) if high > WIDENING * low > 0.0 else 0.5 * (low + high)
             s = s if s < high else low
     return min(low, reach), 0.0
 

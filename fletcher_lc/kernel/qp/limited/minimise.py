@@ -34,7 +34,9 @@ from .working_set import follow_sides, mark_held, release, split
 WORTHWHILE = 0.1  # a further move must offer this share of the decrease so far
 ROUNDS = 10  # of releasing and minimising; the next iteration goes on from where they end
 NEWTON_STEPS = 20  # in a round
-SHORTCUTS = 3  # projections of one Newton step, each from a quarter as far as the last
+SHORTCUTS = 3  # projections of one Newton step, each nearer than the last by this share
+NEARER = 0.25
+OVERSHOOT = 1.5  # up to this far beyond the minimum a projection is kept, with all that it holds
 FARTHEST = 1e4  # radii to a target; one further off costs the projection digits, and is an LP
 NEGLIGIBLE = 1e-6  # terms of a row below this share of the radius get no digits of their own
 
@@ -114,7 +116,7 @@ def _projected_descent(w: State) -> float:
         return 0.0
     d, bend = w.face.shortcut, w.face.shortcut_bend
     fall, curvature = -dot(w.qp.slope, d, w.width), dot(bend, d, w.width)
-    length = fall / curvature if curvature > 1.5 * fall > 0.0 else 1.0
+    length = fall / curvature if curvature > OVERSHOOT * fall > 0.0 else 1.0
     _move(w, length, d, bend)
     if length < 1.0:  # short of the constraints that the projection met
         zero, noise = splat(0.0), PARALLEL * largest(d, w.width)
@@ -178,7 +180,7 @@ def _take_shortcut(w: State, blocked_at: float, to_beat: float) -> float:
                         w.held.side[k] = w.face.earlier_side[k]
                 return gain
             _restore_working_set(w)
-        length *= 0.25
+        length *= NEARER
         if length <= blocked_at:
             break
     return 0.0

@@ -16,6 +16,7 @@ from .working_set import face_dimension, remove_held_rows
 
 PARALLEL = 1e-11  # a rate below this share of the direction's size is rounding error
 REFINEMENTS = 3  # of a direction that drifts off the held rows
+CLEAN = 0.01  # of PARALLEL: a drift off the held rows that needs no correction
 
 
 @kernel
@@ -56,7 +57,7 @@ def newton_direction(w: State) -> float:
         for place in range(w.held.n_active):
             k = w.held.active_rows[place]
             drift, p[k] = max(drift, abs(p[k])), 0.0
-        if drift == 0.0 or drift <= 0.01 * PARALLEL * largest(p, w.width):
+        if drift == 0.0 or drift <= CLEAN * PARALLEL * largest(p, w.width):
             break
     for i in range(0, w.width, LANES):
         store(bend, i, load(bend, i) + sigma * (load(w.pairs.stiffness, i) * load(p, i)))

@@ -31,6 +31,7 @@ SPILL = 1e-3  # of |z|: the terms of other rows, whose rounding error reaches a 
 GROWTH = 4.0  # of that tolerance, each time a Newton step that should have been exact is not
 NOISE = 1e-13  # a part of a dependence below this share of the largest is zero
 LONGEST_NEWTON = 1e3  # beyond this multiple of a Newton step, only noise can be left of its slope
+MOST_STEPS = 50  # for each row, against a cycle that rounding keeps up
 
 
 @kernel
@@ -263,9 +264,9 @@ def project_within(w: State, z: Vector, lower: Vector, upper: Vector, floor: flo
     if w.m == 0:
         return codes.SUCCESS
     fill(w.face.aside, 0.0, w.limited_rows)
-    share, newcomers = SUMMATION * (4.0 + sqrt(w.n)), w.m
+    share, newcomers = SUMMATION * (LANES + sqrt(w.n)), w.m
     _measure_rows(w, z, lower, upper, share, floor)
-    for _ in range(200 + 50 * w.m):
+    for _ in range(MOST_STEPS * (w.m + LANES)):
         dependent = factorise(w)
         if dependent > newcomers:  # it can wait, as an independent row has just been held
             release_row(w, dependent)

@@ -9,7 +9,7 @@ from ...._compiler.views import Vector
 from ...dense import assign, fill, largest
 from ...feasibility.rows import apply_rows, rounding_error
 from ...state import State
-from ..working_set import slack
+from ..working_set import CORRECTIONS, ON_ROW, slack
 from .gram import add_held_rows, factorise, held_products, outdate_gram, solve_rows
 
 INVOLVED = 1e-10  # a smaller share of a dependence is rounding error
@@ -175,8 +175,8 @@ def correct_rows(w: State, x: Vector) -> None:
     if w.held.n_active == 0:
         return
     settle(w)
-    near, gaps = 0.1 * rounding_error(w, x), w.face.along_rows
-    for _ in range(3):
+    near, gaps = ON_ROW * rounding_error(w, x), w.face.along_rows
+    for _ in range(CORRECTIONS):
         worst = 0.0
         for place in range(w.held.n_active):
             k = w.held.active_rows[place]
