@@ -1,4 +1,4 @@
-"""Only `_compiler` knows the insides of Numba and LLVM."""
+"""Only `_compiler` knows the insides of Numba and LLVM, and each part owns its state."""
 
 import ast
 from pathlib import Path
@@ -37,3 +37,30 @@ def test_internals_stay_in_their_folder(name):
         if isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name) and not inside:
             assert node.value.id not in ("builder", "context", "typing_context"), node.lineno
             assert (node.value.id, node.attr) != ("numba", "core")
+
+
+OWNERS = {"limits": "feasibility", "held": "qp", "face": "qp", "pairs": "gamma"}
+
+
+def scalars_assigned(function):
+    """(part, field) for each `w.part.field = ...`, also by way of a name for `w.part`."""
+    aliases = {}
+    for node in ast.walk(function):
+        if isinstance(node, ast.Assign):
+            sides = (getattr(side, "elts", [side]) for side in (node.targets[0], node.value))
+            for target, value in zip(*sides, strict=False):
+                if isinstance(target, ast.Name):
+                    aliases[target.id] = ast.unparse(value)
+    for node in ast.walk(function):
+        if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
+            owner = ast.unparse(node.value)
+            root, _, part = aliases.get(owner, owner).partition(".")
+            if root == "w" and part:
+                yield part, node.attr
+
+
+@pytest.mark.parametrize("name", [name for name in sorted(MODULES) if name.startswith("kernel/")])
+def test_only_its_owner_assigns_a_part(name):
+    for function in ast.parse(MODULES[name].read_text(encoding="utf-8")).body:
+        for part, field in scalars_assigned(function):
+            assert name.startswith(f"kernel/{OWNERS.get(part, part)}/"), f"{part}.{field}"

@@ -292,7 +292,7 @@ def workspace(
     scale : positive vector, optional
         The size of a typical change in each variable. Found automatically by default.
     gamma : symmetric matrix, optional
-        The first Γ of each cold solve. By default it is fitted to the first step.
+        The first Γ of each cold solve. By default it is fitted to the steps.
     update : {"hybrid", "sr1", "bfgs", "psb"}, optional
     radius, max_radius : float, optional
         The first and the largest half-width of the box, in units of the scale.

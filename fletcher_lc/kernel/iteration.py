@@ -38,7 +38,7 @@ from .verdict.evidence import record_sensitivity
 from .verdict.optimality import CERTAIN_GROWTH, diverges
 from .verdict.probes import BACK, SETTLING, end_probe, read_probe
 from .verdict.progress import is_noisy, note_first_point, note_progress
-from .verdict.recovery import adapt_to_noise, move_inside
+from .verdict.recovery import adapt_to_noise, end_misleading, move_inside
 from .verdict.review import has_solved_model, review_step
 
 # Proposals in a row that leave x where it is: enough to shrink any box to nothing in every retry.
@@ -166,8 +166,7 @@ def _take_measurement(w: State) -> None:
         adapt_to_noise(w)
     elif w.has_gradient:
         _move_to_trial(w)
-        if w.verdict.misled:
-            w.verdict.misled = 0
+        if end_misleading(w):
             open_box(w)
             restart(w)
 

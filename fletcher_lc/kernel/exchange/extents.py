@@ -10,7 +10,7 @@ SPARSE_SHARE = 8  # rows count as sparse when at most one entry in this many is 
 SPARSE_ROW = 3  # entries that each row counts as, for the cost of its loop
 HISTORY = 32  # the most pairs that the dense Γ can replay
 
-# The choice of form, from the measurements in docs/large.md.
+# The choice of form, from the measurements in docs/benchmarks.md.
 PAIRS = 10
 LIMITED_FROM = 200  # variables
 VARIABLES_PER_ROW = 4  # with fewer, the rows' Gram matrix costs nearly as much as a dense Γ

@@ -74,6 +74,13 @@ def adapt_to_noise(w: State) -> None:
 
 
 @kernel
+def end_misleading(w: State) -> bool:
+    """True, once, if Γ was built from differences that have proved to be noise."""
+    misled, w.verdict.misled = w.verdict.misled, 0
+    return misled != 0
+
+
+@kernel
 def recover(w: State) -> int:
     """The model offers no progress, and x is no solution. Probes alternate with other units."""
     v = w.verdict
