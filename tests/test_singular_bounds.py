@@ -110,3 +110,18 @@ def test_row_of_one_variable_holds_exactly(coefficient):
     for limit in np.linspace(0.1, 2, 40):
         result = fl.solve_qp(None, [coefficient], A=[[coefficient]], A_lower=[limit])
         assert limit <= coefficient * result.x[0] <= limit * (1 + 1e-15)
+
+
+@pytest.mark.parametrize("first", [0, 100])
+def test_mixtures_with_trace_shares_from_values(first):
+    for seed in range(first, first + 100):
+        rng = np.random.default_rng(seed)
+        n, floor = rng.integers(3, 12), [1e-10, 0, 1e-30, 1e-6][seed % 4]
+        c = rng.choice([3, 10, 40], n) * rng.random(n)
+
+        def fg(x, c=c):
+            return x @ c + xlogy(x, x).sum(), None
+
+        best = np.maximum(np.exp(-c) / np.exp(-c).sum(), floor)
+        result = problem(fg, rng.dirichlet(np.ones(n)), floor, 1, np.ones(n), 1, 1).minimize(None)
+        assert result.success and result.fun <= fg(best / best.sum())[0] + 1e-6, seed

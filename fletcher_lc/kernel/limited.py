@@ -60,5 +60,4 @@ REPLACEMENTS = {
     slopes.face_direction: limited_slopes.face_direction,
     slopes.edge_direction: limited_slopes.edge_direction,
     slopes.fit_face: limited_slopes.fit_face,
-    slopes.adopt_curvatures: _needless,
 }

@@ -35,14 +35,6 @@ def _meets_new_constraint(w: State) -> bool:
 
 
 @kernel
-def _leaves_tiny_floor(w: State) -> bool:
-    for i in range(w.n):
-        if 0.0 < w.x[i] == w.limits.lower[i] < CLEARANCE and w.qp.step[i] > 0.0:
-            return True
-    return False
-
-
-@kernel
 def clear_poles(w: State) -> bool:
     """Raise each floor that is positive but below what the rows resolve. True if there was one.
 
@@ -74,17 +66,8 @@ def watch_for_poles(w: State) -> None:
     band = w.slopes.band
     clear = w.has_gradient != 0 and w.curvature > CLEAR * band
     leaps = clear and -w.cubic > LOPSIDED * w.curvature and w.curvature > FELT * w.predicted
-    if clear and w.cubic > LOPSIDED * w.curvature and _leaves_tiny_floor(w):
-        w.region.singular = 1
     w.region.wary = max(0, w.region.wary - 1)
     if (w.trial_f == inf or leaps) and _meets_new_constraint(w):
         w.region.singular, w.region.wary = 1, WARY_TRIALS
         if leaps and w.curvature > LEAP * (abs(w.trial_f - w.f) + abs(w.fall) + band):
             w.trial_f, w.has_gradient = inf, 0
-
-
-@kernel
-def end_wariness(w: State) -> bool:
-    """True if there was any to end."""
-    wary, w.region.wary = w.region.wary, 0
-    return wary > 0

@@ -16,7 +16,7 @@ from ..feasibility.rows import no_slack
 from ..qp.working_set import slack, split
 from ..region.step_control import relative_length
 from ..state import State
-from .directions import adopt_curvatures, edge_direction, face_direction, fit_face, span_face
+from .directions import edge_direction, face_direction, fit_face, span_face
 from .noise import visible_change
 from .samples import aim, choose_offsets, hold_nearby, retreat, usual_step
 
@@ -89,8 +89,6 @@ def _drop_across_equalities(w: State, v: Vector) -> None:
 def _complete(w: State) -> bool:
     _drop_across_equalities(w, w.trial_g)
     _drop_across_equalities(w, w.g)  # by the same working set, so that y has no such part either
-    if w.slopes.central:
-        adopt_curvatures(w)
     w.slopes.sampling = 0
     return False
 
@@ -118,7 +116,6 @@ def _aim_at_index(w: State) -> bool:
     if k < 0:
         modelled = face_direction(w, s.index)
         s.face_slopes[s.index] = dot(w.qp.direction, w.trial_g, w.width)
-        s.face_curvatures[s.index] = 0.0
     elif _is_edge(w, k) and not (s.trial_stale and _is_untouched(w, k)):
         edge_direction(w, k)
         central &= slack(w, w.trial, k) > no_slack(w, w.trial) * (k >= w.width)
@@ -265,8 +262,6 @@ def _take_two_values(w: State, rise: float) -> bool:
         s.trial_gain += min(gain, 0.5 * slope * slope / curvature if curvature > 0.0 else inf)
     if s.index < s.face_count and s.inward_stage != MEASURING and s.tilt == 0.0:
         s.spurious += 0.5 * (s.error / s.first) ** 2 / s.curvature
-        if curvature * s.first * s.first > 2.0 * s.band:
-            s.face_curvatures[s.index] = curvature
     return _record(w, slope)
 
 

@@ -7,14 +7,12 @@ errors. The edge of a held constraint leaves it alone, and its slope is the mult
 
 from ..._compiler.jit import kernel
 from ..dense import add, add_combination, assign, fill, largest, products
-from ..qp.directions import add_rank_one, curvature_kept, promote_all, times_gamma
+from ..qp.directions import promote_all, times_gamma
 from ..qp.working_set import rebuild, release
 from ..state import State
 
 FITS = 2  # CΓCᵀ = I holds only roughly, so the fit is repeated
 LONG_EDGE = 1e8  # per unit of slack
-MISJUDGED = 2.0  # the factor by which Γ must be off to be corrected
-SOFTEST = 1e-6  # the most by which one correction lowers a curvature
 
 
 @kernel
@@ -80,15 +78,3 @@ def fit_face(w: State) -> None:
         if w.slopes.conjugate:
             times_gamma(w, w.other_work, w.work)
         add(w.trial_g, 1.0, w.other_work if w.slopes.conjugate else w.work, w.width)
-
-
-@kernel
-def adopt_curvatures(w: State) -> None:
-    """Correct Γ along each conjugate direction to the curvature that three values measured."""
-    for k in range(w.slopes.face_count if w.slopes.conjugate and not w.exact_hessian else 0):
-        measured = w.slopes.face_curvatures[k]
-        if measured > MISJUDGED or 0.0 < measured < 1.0 / MISJUDGED:
-            factor = max(measured, SOFTEST) - 1.0
-            times_gamma(w, w.other_work, w.held.curved[k])
-            add_rank_one(w, factor, w.other_work, curvature_kept(w, factor, w.other_work))
-            times_gamma(w, w.qp.bend, w.qp.step)

@@ -30,7 +30,9 @@ def note_misfit(w: State) -> None:
         forget_jags(w)
     elif CLEARLY_MORE * s.band < misfit < inf and (shorter or s.misfit_length == 0.0):
         if s.misfit_length > 0.0:
-            turns = w.differences or (w.has_gradient and w.curvature > 0.5 * misfit)
+            turns = w.has_gradient != 0 and w.curvature > 0.5 * misfit
+            if w.differences:  # there is no g₊, so f itself must rise
+                turns = FAR_LESS * (w.trial_f - w.f) > misfit
             kinked = turns and CLEARLY_MORE * misfit / length > s.misfit / s.misfit_length
             s.jump = misfit if CLEARLY_MORE * misfit > s.misfit else 0.0
             s.turn = misfit / length if kinked and s.jump == 0.0 else 0.0

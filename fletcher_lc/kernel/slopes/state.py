@@ -53,7 +53,6 @@ class Slopes:
     conjugate: int  # the face's directions are conjugate, and not orthonormal
     was_conjugate: int  # the same for g
     face_slopes: Annotated[Vector, "width"]
-    face_curvatures: Annotated[Vector, "width"]
 
     # ---- The direction being sampled, which is `w.qp.direction`.
     index: int  # one of the face's, or `face_count` plus the constraint that an edge leaves

@@ -25,7 +25,6 @@ from ..feasibility.rows import no_slack
 from ..qp.working_set import refine_split, slack, split
 from ..region.scaling import find_present_sizes
 from ..region.step_control import PARABOLIC, relative_length
-from ..slopes.samples import POLE_CLEARANCE, hold_nearby
 from ..state import State
 from .checks import is_within_allowance
 
@@ -38,7 +37,6 @@ SHORT = 0.01  # a step whose two ends are as good as one place
 FORGETTING = 0.15  # the share of a sensitivity that a step forgets, or less if it is short
 MOVED = 1e-8  # of the present size: a move whose effect on g is beyond rounding
 ON_BOUND = 1e-12  # of the present size
-BESIDE_POLE = 1e-10  # within this, a slope passes that the shortest of steps have been seen to turn
 SHARED_FLOOR = 1e-6  # of the largest allowance: what solving for multipliers spreads to all
 
 
@@ -85,9 +83,6 @@ def find_multipliers(w: State) -> None:
     x, residual, lower, upper = w.x, w.verdict.residual, w.limits.lower, w.limits.upper
     near, side, coefficients = no_slack(w, x), w.held.side, w.held.coefficients
     find_present_sizes(w, x)
-    beside_poles = w.region.singular and w.verdict.idle > 1
-    if beside_poles:  # their slopes are too unsure to have a say in the rows' multipliers
-        hold_nearby(w, x, BESIDE_POLE / POLE_CLEARANCE)
     split(w, w.g)
     refine_split(w)
     fill(coefficients, 0.0, w.total)
@@ -104,9 +99,6 @@ def find_multipliers(w: State) -> None:
         reach = if_above(magnitude(load(side, i)), zero, reach, zero)
         store(coefficients, i, if_above(room, reach, zero, slope))
         store(residual, i, if_above(room, reach, slope, zero))
-    for i in range(w.n if beside_poles else 0):
-        if side[i] and slack(w, x, i) <= BESIDE_POLE * w.region.present[i]:
-            residual[i] *= abs(residual[i]) > SHORTEST_MEASURE * w.verdict.sensitivity[i]
 
 
 @kernel

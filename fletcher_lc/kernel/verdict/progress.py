@@ -77,22 +77,12 @@ def is_stalled(w: State) -> bool:
 
 @kernel
 def note_progress(w: State, decrease: float) -> None:
-    """Progress is a fall in f. Once that is lost in noise, it is a far lower prediction, or slopes
-    whose parabola promises a fall that will show."""
+    """Progress is a fall in f or, once that is lost in noise, a far lower prediction."""
     v, fall = w.verdict, w.lowest_f - w.trial_f
     v.idle += 1
-    promising = (
-        decrease > 0.0
-        and w.step_length > CREEPING
-        and not w.differences
-        and w.fall * w.fall > 2.0 * w.slopes.band * abs(w.curvature)
-    )
     creeps = w.step_length < CREEPING and fall < GOOD_SHARE * abs(w.f) and not w.region.singular
-    if (
-        (fall > w.slopes.band or promising)
-        and not creeps
-        or w.predicted < BETTER_PREDICTION * v.last_predicted
-    ):
+    nearer = w.predicted < BETTER_PREDICTION * v.last_predicted
+    if nearer or (fall > w.slopes.band and not creeps):
         v.idle, v.last_predicted = 0, w.predicted
     if v.probing:
         v.stall_f = min(v.stall_f, w.trial_f)  # its gain is no sign that the model has recovered

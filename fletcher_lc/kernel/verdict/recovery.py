@@ -11,7 +11,6 @@ from ..qp.working_set import ON_ROW, release_inactive
 from ..region.scaling import shrink_oversized, take_present_sizes, take_users_sizes, track_sizes
 from ..region.step_control import reopen_box
 from ..region.units import restart
-from ..slopes.differences import distrust_slopes
 from ..slopes.jags import count_jag_as_noise
 from ..slopes.noise import CLEARLY_MORE, begin_noise, noise_is_known
 from ..slopes.refinement import measure_again
@@ -112,6 +111,4 @@ def recover(w: State) -> int:
         take_users_sizes(w, False)
         track_sizes(w)
     restart(w)
-    if w.slopes.unsure:
-        distrust_slopes(w)
     return stages.CONTINUE

@@ -3,7 +3,7 @@
 from ..._compiler.jit import kernel
 from .. import codes, stages
 from ..exchange.results import finish
-from ..region.poles import clear_poles, end_wariness
+from ..region.poles import clear_poles
 from ..region.step_control import reopen_box
 from ..region.units import renew_sizes
 from ..slopes.differences import estimate_variation
@@ -60,8 +60,6 @@ def review_step(w: State) -> int:
     if w.differences and refine_gradient(w, stalled or settled, at_end and _seems_solved(w)):
         reopen_box(w)
         return codes.EVALUATE if w.slopes.sampling else stages.CONTINUE
-    if stalled and end_wariness(w):
-        return stages.CONTINUE
     if at_end and (w.slopes.accurate or not w.differences):
         estimate_variation(w)
         if is_solution(w, stalled):
