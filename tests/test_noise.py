@@ -84,12 +84,13 @@ def test_variation_lost_in_noise_is_no_success(seed, jac):
     assert p.minimize(jac=jac).status == Status.STALLED
 
 
+@pytest.mark.parametrize("memory", [0, 10])
 @pytest.mark.parametrize("seed", range(20))
-def test_wrong_gradient_of_a_noisy_f_is_no_success(seed):
+def test_wrong_gradient_of_a_noisy_f_is_no_success(seed, memory):
     rng = np.random.default_rng(seed)
     error = 0.3 * rng.choice([-1, 1], 3)
     p = problem(lambda x: (x @ x + 1e-6 * rng.normal(), 2 * x + error), 3 * rng.normal(size=3))
-    assert p.minimize().status == Status.STALLED
+    assert p.minimize(memory=memory).status == Status.STALLED
 
 
 @both_modes

@@ -14,16 +14,18 @@ from .. import stages
 from ..dense import assign, assign_sum, largest_product
 from ..feasibility.interior import find_centre
 from ..qp.working_set import face_dimension
-from ..region.step_control import measure_step
+from ..region.step_control import measure_step, relative_length
 from ..slopes.noise import CLEARLY_MORE
 from ..state import State
 from .evidence import SHORTEST_MEASURE
 from .probes import BACK, ELSEWHERE, jog, probe
+from .progress import SUSPICIOUS
 
 TRUSTED, DOUBTED, ON_TRIAL, REFUTED = range(4)
 HEARINGS = 3  # probes, after which a doubt that none has confirmed lapses
 SURE = 2e3  # times the rounding error: a mismatch that f's inner terms do not explain either
 APART = 4.0  # the factor that tells two lengths apart, or a mismatch from noise
+OBLIQUE = 0.3  # the share of an error in g that a probe in any direction is likely to see
 LEAST_RATE = 40.0  # bands for each size, so that a probe need not be longer than a tenth of one
 SAME_RATE = 0.1  # the relative difference within which two mismatches confirm each other
 JOG = 0.01  # of the sizes: a move that leaves the neighbourhood of x
@@ -51,6 +53,9 @@ def weigh_gradient(w: State, accepted: bool) -> None:
     ):
         v.trust = REFUTED
     else:
+        if v.trust == ON_TRIAL and APART * abs(rate) > abs(v.doubted_rate):
+            shorter = w.step_length < relative_length(w, v.doubted_step, w.region.size)
+            v.failures += SUSPICIOUS * shorter  # only noise keeps up a rate that is not the same
         way = -1.0 if accepted else 1.0  # from the new x, back over feasible ground
         v.trust, v.doubted_rate = DOUBTED, way * rate
         assign(v.doubted_step, way, w.qp.step, w.width)
@@ -61,7 +66,8 @@ def reopen_doubt(w: State) -> None:
     """More noise has been found. A doubt stays, but as the least error in g that would matter."""
     v, band = w.verdict, w.slopes.band
     v.trust, v.hearings = min(v.trust, DOUBTED), 0
-    v.doubted_rate = max(CLEARLY_MORE * sqrt(band * v.steady_curvature), LEAST_RATE * band)
+    share = CLEARLY_MORE if w.slopes.jagged else OBLIQUE  # a longer probe would see the jag
+    v.doubted_rate = max(share * sqrt(band * v.steady_curvature), LEAST_RATE * band)
 
 
 @kernel
@@ -72,9 +78,11 @@ def _try_gradient(w: State) -> int:
     v.hearings += 1
     assign(w.qp.step, 1.0, v.doubted_step, w.width)
     measure_step(w)
-    length = max(SHORTEST_MEASURE, APART * w.slopes.band / abs(v.doubted_rate))
-    alike = length < (APART + 1.0) * w.step_length and w.step_length < APART * length
-    return probe(w, w.step_length / APART if alike else length, ELSEWHERE)
+    needed = APART * w.slopes.band / abs(v.doubted_rate)
+    length = max(SHORTEST_MEASURE, needed)
+    if length < (APART + 1.0) * w.step_length and w.step_length < APART * length:
+        length = w.step_length * (APART if APART * needed > w.step_length else 1.0 / APART)
+    return probe(w, length, ELSEWHERE)
 
 
 @kernel

@@ -10,6 +10,7 @@ from ..state import State
 
 SHORTEST_STEP = 4.0  # times the precision
 SHORT = 0.05  # a smooth f seldom fails two steps this short in a row
+SUSPICIOUS = 2  # so that many failures call for a measurement of the noise
 CREEPING = 1e-7  # a step this short is progress only if it lowers f by GOOD_SHARE: kinks allow many
 GOOD_SHARE = 0.05
 BETTER_PREDICTION = 0.1  # a fall in the predicted decrease that counts as progress

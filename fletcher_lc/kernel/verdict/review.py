@@ -14,7 +14,7 @@ from .doubts import settle_doubts
 from .evidence import SHORT_STEP
 from .optimality import is_solution, is_stationary, negligible_change, offers_only_noise
 from .probes import settle
-from .progress import is_stalled
+from .progress import SUSPICIOUS, is_stalled
 from .recovery import measure_noise, recover
 
 
@@ -22,7 +22,7 @@ from .recovery import measure_noise, recover
 def _noise_is_suspected(w: State, at_end: bool) -> bool:
     """Short steps keep failing, differences are exactly zero, or they alone vouch for a vertex."""
     s = w.slopes
-    if w.verdict.failures >= 2 + 2 * s.fruitless:
+    if w.verdict.failures >= SUSPICIOUS * (1 + s.fruitless):
         return noise_may_have_grown(w)
     blind = s.blind > 0 and (at_end or 2 * s.blind > s.face_count)
     blind |= at_end and w.differences != 0 and s.face_count == 0
