@@ -151,7 +151,7 @@ def sizes(seed: int) -> None:
     heading(
         "n", "rows", "SLSQP ms", "ours ms", "gain", "SLSQP MB", "ours MB", "steady iteration µs"
     )
-    for n in (50, 200, 500, 1000):
+    for n in (50, 200, 500):
         for rows in (n // 5, 2 * n):
             w = workloads.polytope(np.random.default_rng(seed), n, rows, 1)
             runs = {"scipy": runners.scipy(w), "ours": runners.callback(w)}

@@ -183,7 +183,7 @@ print("hits", *(function.cache_hits for function in portable._c_functions))
 """
     command = ["-W", "always::RuntimeWarning", "-c", code]
     first, second = (
-        output(start(tmp_path, *command, NUMBA_CACHE_DIR=str(tmp_path))) for _ in range(2)
+        output(start(tmp_path, *command, NUMBA_CACHE_DIR=str(tmp_path / "cache"))) for _ in range(2)
     )
     for text in (first, second):
         assert text.count(f"quick build with Numba {numba.__version__}") == 1
