@@ -133,7 +133,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", default=["scaling"], help="scaling, forms")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--sizes", default="200,1000,3000,10000,100000")
+    parser.add_argument("--sizes", default="200,1000,10000,100000")
     parser.add_argument("--only", default=",".join(FAMILIES))
     parser.add_argument("--plot", help="the file for the plot of time against n")
     options = parser.parse_args()

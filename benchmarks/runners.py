@@ -60,7 +60,7 @@ def callback(w: Workload) -> Runner:
     return _from_python(w, fl.minimize)
 
 
-def compiled(w: Workload, evaluations: Array, update: str = "hybrid") -> Runner:
+def compiled(w: Workload, evaluations: Array, update: str | None = None) -> Runner:
     """Records each solve's count in `evaluations`."""
     fg = w.fg
 

@@ -151,6 +151,8 @@ def sizes(seed: int) -> None:
     heading(
         "n", "rows", "SLSQP ms", "ours ms", "gain", "SLSQP MB", "ours MB", "steady iteration µs"
     )
+    for runner in (runners.scipy, runners.callback):  # import and compile
+        runner(workloads.polytope(np.random.default_rng(seed), 10, 2, 1))()
     for n in (50, 200, 500):
         for rows in (n // 5, 2 * n):
             w = workloads.polytope(np.random.default_rng(seed), n, rows, 1)
