@@ -125,3 +125,18 @@ def test_mixtures_with_trace_shares_from_values(first):
         best = np.maximum(np.exp(-c) / np.exp(-c).sum(), floor)
         result = problem(fg, rng.dirichlet(np.ones(n)), floor, 1, np.ones(n), 1, 1).minimize(None)
         assert result.success and result.fun <= fg(best / best.sum())[0] + 1e-6, seed
+
+
+@pytest.mark.parametrize("traces", [2, 3, 4, 6])
+def test_floors_that_conflict_with_an_absent_element_by_a_hair(traces):
+    """The first row allows none of the trace species, and their floors ask for a little."""
+    c, A = np.r_[0.0, 1, 25, np.zeros(traces)], np.zeros((2, 3 + traces))
+    A[0, 3:], A[1] = 1, 1
+
+    def fg(x):
+        return x @ (c + np.log(x)), c + np.log(x) + 1
+
+    result = problem(
+        fg, np.ones(3 + traces), 1.4e-12 / traces, np.inf, A, [0, 1], [0, 1]
+    ).minimize()
+    assert result.success and result.x[:3] == pytest.approx(softmax(-c[:3]), abs=1e-6)

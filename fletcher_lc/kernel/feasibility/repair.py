@@ -16,14 +16,15 @@ from .phase1 import hold_equalities, project
 from .rows import ROUNDING, adopt_limits, apply_rows, clip, rounding_error, scale_limits, violation
 
 RESIDUE = 4e-13  # in the user's units of x: a hair even where all the data are this small
+SPARE = 10.0  # hairs that a row may widen by, so that a conflict of one is absorbed with room over
 SHARES = (1e-6, 1e-4, 1e-2, 0.5)  # of the leeway; the least that will do keeps x most accurate
 
 
 @kernel
-def _leeway(w: State, x: Vector, j: int, rounding: float) -> float:
+def _leeway(w: State, x: Vector, j: int, rounding: float, hairs: float) -> float:
     """What row j may miss by, in our units. They can only make it less than the rule allows."""
     unit = w.region.scale[w.width + j]
-    hair = max(HAIR * max(rounding / ROUNDING, 1.0), RESIDUE * w.limits.least[j] / unit)
+    hair = max(hairs * HAIR * max(rounding / ROUNDING, 1.0), RESIDUE * w.limits.least[j] / unit)
     terms = absolute_dot(w.limits.rows[j], x, w.width)
     return max(FEASIBLE * terms, min(hair, FEASIBLE * w.limits.top[j] / unit))
 
@@ -38,7 +39,7 @@ def _is_hair(w: State, x: Vector) -> bool:
             term = y * (w.limits.lower[k] if y > 0.0 else w.limits.upper[k])
             gap += term - FEASIBLE * abs(term)
             if k >= w.width:
-                gap -= abs(y) * _leeway(w, w.limits.correction, k - w.width, rounding)
+                gap -= abs(y) * _leeway(w, w.limits.correction, k - w.width, rounding, 1.0)
     return not gap > 0.0
 
 
@@ -50,7 +51,7 @@ def _project_widened(w: State, x: Vector, share: float) -> int:
         return codes.SUCCESS
     for k in range(w.total):
         is_row = w.width <= k < w.width + w.m
-        widening = share * _leeway(w, x, k - w.width, rounding) if is_row else 0.0
+        widening = share * _leeway(w, x, k - w.width, rounding, SPARE) if is_row else 0.0
         lower[k] = (lower[k] - x[k] - widening) / unit
         upper[k] = (upper[k] - x[k] + widening) / unit
     fill(move, 0.0, w.total)
