@@ -99,3 +99,4 @@ def advance(buffer: Vector, operation: int, value: float) -> int:
 @kernel
 def export_gamma_row(w: State, i: int) -> None:
     """The limited-memory form has no room for all of Γ, and puts row i in `linear` instead."""
+    return

@@ -22,6 +22,7 @@ from .state import State
 @kernel
 def _no_matrix_to_load(w: State, matrix: Vector) -> None:
     """A Γ or a Hessian that is given as a matrix keeps the dense form."""
+    return
 
 
 @kernel

@@ -18,6 +18,7 @@ LEAST = 1e-200  # the curvature guessed where there is no slope
 @kernel
 def reset_gamma(w: State) -> None:
     """Begin a solve. The dense Γ has nothing to forget: a cold one is guessed or loaded anew."""
+    return
 
 
 @kernel
