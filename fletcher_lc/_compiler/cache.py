@@ -106,7 +106,7 @@ def load_object(code: bytes, symbol: str) -> int:
     machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
         jit=True
     )
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine, use_lmm=True)
     engine.add_object_file(binding.ObjectFileRef.from_data(code))
     engine.finalize_object()
     _engines.append(engine)

@@ -46,7 +46,14 @@ _DECLARED = [
 FIELDS = {name: _field(slot, kind) for slot, (name, kind) in enumerate(_DECLARED)}
 HEADER = 256  # slots that a driver hands to MEASURE; users' cached functions have it compiled in
 _FIRST_BUFFER = max(HEADER, (len(FIELDS) + 7) & -8)
-_WHOLE_LANES = (FIELDS["width"].slot, FIELDS["total"].slot)
+_FIXED = ("n", "m", "width", "total", "history", "max_sparse")  # extents that are read as numbers
+_COUNTS = (
+    "n",
+    "m",
+    "constraints",
+    "entries",
+    "n_squared",
+)  # those that narrow workspaces differ in
 _BUFFERS = [field for field in FIELDS.values() if field.extents]
 
 
@@ -61,7 +68,7 @@ class StateType(types.Type):
 STATE = StateType()
 _PART_TYPES = {name: StateType(name + ".") for name in PARTS}
 _INTEGER = ir.IntType(64)
-NARROW_FLAG = "fletcher_lc_narrow"
+NARROW_FLAG, NARROW_HEADER = "fletcher_lc_narrow", "fletcher_lc_narrow_header"
 
 
 @register_model(StateType)
@@ -81,27 +88,30 @@ def slot_pointer(builder: Any, state: Any, slot: Any, integer: bool = True) -> A
     return pointer if integer else builder.bitcast(pointer, ir.DoubleType().as_pointer())
 
 
-def _is_narrow(builder: Any) -> Any:
-    """Whether the code is for at most four variables: false, unless the link overrides it."""
-    flag = builder.module.globals.get(NARROW_FLAG)
-    if flag is None:
-        flag = ir.GlobalVariable(builder.module, ir.IntType(1), NARROW_FLAG)
-        flag.linkage, flag.global_constant, flag.initializer = "linkonce", True, ir.IntType(1)(0)
-    return builder.load(flag)
+def _constant(builder: Any, name: str, kind: Any) -> Any:
+    """A constant that is zero, unless the link overrides it."""
+    constant = builder.module.globals.get(name)
+    if constant is None:
+        constant = ir.GlobalVariable(builder.module, kind, name)
+        constant.linkage, constant.global_constant = "linkonce", True
+        constant.initializer = kind(None)
+    return constant
 
 
-def _load_fixed(builder: Any, state: Any, slot: int) -> Any:
+def _load_fixed(builder: Any, state: Any, name: str) -> Any:
     """Load an offset or an extent. Only `lay_out` writes those, so LLVM may hoist the load."""
-    if slot == FIELDS["order"].slot:  # code that reads a square matrix is for the dense form
-        slot = FIELDS["width"].slot
-    value = builder.load(slot_pointer(builder, state, slot))
+    if name == "order":  # code that reads a square matrix is for the dense form
+        name = "width"
+    if name not in _COUNTS:
+        narrow = builder.load(_constant(builder, NARROW_FLAG, ir.IntType(1)))
+        header = _constant(builder, NARROW_HEADER, ir.ArrayType(_INTEGER, len(FIELDS)))
+        state = builder.select(narrow, header.bitcast(state.type), state)
+    value = builder.load(slot_pointer(builder, state, FIELDS[name].slot))
     value.set_metadata("invariant.load", builder.module.add_metadata([]))
-    if slot in _WHOLE_LANES:  # knowing this spares each short loop its preamble
+    if name in ("width", "total"):  # knowing this spares each short loop its preamble
         limits = [_INTEGER(LANES), _INTEGER(2**31)]
         value.set_metadata("range", builder.module.add_metadata(limits))
         value = builder.and_(value, _INTEGER(-LANES))
-    if slot == FIELDS["width"].slot:
-        value = builder.select(_is_narrow(builder), _INTEGER(LANES), value)
     return value
 
 
@@ -115,12 +125,12 @@ def _get(context: Any, builder: Any, kind: StateType, state: Any, name: str) -> 
     if name in PARTS:
         return state
     field = FIELDS[name]
-    if name in ("n", "m", "width", "total"):
-        return _load_fixed(builder, state, field.slot)
+    if name in _FIXED:
+        return _load_fixed(builder, state, name)
     if not field.extents:
         return builder.load(slot_pointer(builder, state, field.slot, field.integer))
-    data = slot_pointer(builder, state, _load_fixed(builder, state, field.slot), field.integer)
-    extents = [_load_fixed(builder, state, FIELDS[extent].slot) for extent in field.extents]
+    data = slot_pointer(builder, state, _load_fixed(builder, state, name), field.integer)
+    extents = [_load_fixed(builder, state, extent) for extent in field.extents]
     return make_view(context, builder, _numba_type(field), data, *extents)
 
 

@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 from numba import config
 
+from ..kernel.exchange.extents import is_narrow
+from ..kernel.state import State
 from . import symbols
-from .lanes import LANES
 from .layout import FIELDS
 from .shortcuts import compiler_lock
 from .views import Vector
@@ -65,12 +66,12 @@ def array_at(address: int) -> Vector:
     return np.ctypeslib.as_array((ctypes.c_double * length).from_address(address))
 
 
-def bind(buffer: Vector, width: int, memory: int) -> Call:
+def bind(buffer: Vector, w: State) -> Call:
     """The kernel, applied to one buffer. The caller keeps the buffer alive."""
     if config.DISABLE_JIT:
         return partial(_interpret, buffer)
-    iteration = LIMITED if memory else NARROW if width == LANES else WIDE
-    if width and not iteration.function:  # errors and Ctrl-C could not pass through the stub
+    iteration = LIMITED if w.memory else NARROW if is_narrow(w.n, w.m) else WIDE
+    if w.width and not iteration.function:  # errors and Ctrl-C could not pass through the stub
         iteration.load()
     return partial(ENTRY.function or load(), address_of(buffer))
 

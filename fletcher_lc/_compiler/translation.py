@@ -14,7 +14,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from llvmlite import binding, ir
-from numba import njit, types
+from numba import config, njit, types
 from numba.core import base, cgutils, typed_passes, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase
@@ -213,7 +213,22 @@ def _c_wrapper(compiled: Any, name: str) -> Any:
 
 
 def target_machine() -> Any:
-    return cpu_target.target_context.codegen()._tm
+    """Numba's own loads a 64-bit address for each constant and each call, which x86-64 can spare.
+
+    `cache.load_object` puts code and constants side by side, so relative addresses reach.
+    """
+    codegen = cpu_target.target_context.codegen()
+    triple = binding.get_process_triple()
+    if not (triple.startswith("x86_64") and "linux" in triple):
+        return codegen._tm
+    return binding.Target.from_triple(triple).create_target_machine(
+        cpu=codegen._get_host_cpu_name(),
+        features=codegen._tm_features,
+        opt=int(config.OPT),
+        reloc="pic",
+        codemodel="small",
+        jit=True,
+    )
 
 
 def translate(function: Any, arguments: tuple[types.Type, ...], name: str) -> bytes:

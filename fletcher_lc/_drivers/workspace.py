@@ -57,9 +57,8 @@ class Workspace:
     def __init__(self, array: Vector) -> None:
         self._array = array
         w = layout.view(array)
-        memory = w.memory
-        run = link.bind(array, w.width, memory)
-        if not memory:
+        run = link.bind(array, w)
+        if not w.memory:
             self._fields, self._call = w, run
             return
         self._address = link.address_of(array)

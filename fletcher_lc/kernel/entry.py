@@ -3,11 +3,10 @@
 from .._compiler.bridges import advance_limited, advance_narrow, advance_wide
 from .._compiler.flags import read_flags, restore_flags
 from .._compiler.jit import kernel
-from .._compiler.lanes import LANES
 from .._compiler.layout import view
 from .._compiler.views import Vector
 from . import codes
-from .exchange.extents import lay_out
+from .exchange.extents import is_narrow, lay_out
 from .exchange.inputs import (
     accept_limits,
     accept_problem,
@@ -64,7 +63,7 @@ def _forward(buffer: Vector, operation: int, value: float) -> int:
     w = view(buffer)
     if w.memory:
         return advance_limited(buffer, operation, value)
-    if w.width == LANES:
+    if is_narrow(w.n, w.m):
         return advance_narrow(buffer, operation, value)
     return advance_wide(buffer, operation, value)
 

@@ -22,10 +22,39 @@ def _whole_lanes(count: int) -> int:
 
 
 @kernel
+def is_narrow(n: int, m: int) -> bool:
+    return n <= codes.NARROW_VARIABLES and m <= codes.NARROW_ROWS
+
+
+@kernel
 def choose_memory(n: int, m: int) -> int:
     """The pairs to keep, or 0 for the dense form."""
     suits = n >= LIMITED_FROM and VARIABLES_PER_ROW * m <= n and m <= codes.MAX_LIMITED_ROWS
     return PAIRS if suits or n > codes.MAX_VARIABLES else 0
+
+
+@kernel
+def _set_counts(w: State, n: int, m: int) -> None:
+    w.n, w.m, w.constraints, w.entries = n, m, n + m, m * n
+    w.n_squared = 0 if w.memory > 0 else n * n
+
+
+@kernel
+def _make_room(w: State, n: int, m: int, memory: int, with_offsets: bool) -> None:
+    _set_counts(w, n, m)
+    w.width, w.m_padded = width, m_padded = _whole_lanes(n), _whole_lanes(m)
+    w.total = width + m_padded
+    w.table = 2 * LANES
+    w.max_sparse = max(0, m * width // SPARSE_SHARE - SPARSE_ROW * m)
+    if memory > 0:
+        w.order = w.max_active = w.history = 0
+        w.rank = _whole_lanes(2 * memory)
+        w.gram_order = _whole_lanes(2 * memory) + m_padded
+        w.limited_rows, w.limited_total = m_padded, width + m_padded
+    else:
+        w.order, w.max_active, w.history = width, min(width, m_padded), min(HISTORY, 2 * width)
+        w.rank = w.gram_order = w.limited_rows = w.limited_total = 0
+    w.length = place_buffers(w, with_offsets)
 
 
 @kernel
@@ -34,19 +63,8 @@ def lay_out(w: State, with_offsets: bool) -> None:
     n, m = w.n, w.m
     if w.memory == codes.AUTOMATIC:
         w.memory = choose_memory(n, m)
-    w.width, w.m_padded = width, m_padded = _whole_lanes(n), _whole_lanes(m)
-    w.total = width + m_padded
-    w.constraints = n + m
-    w.table = 2 * LANES
-    w.entries = m * n
-    w.max_sparse = max(0, m * width // SPARSE_SHARE - SPARSE_ROW * m)
-    if w.memory > 0:
-        w.order = w.n_squared = w.max_active = w.history = 0
-        w.rank = _whole_lanes(2 * w.memory)
-        w.gram_order = _whole_lanes(2 * w.memory) + m_padded
-        w.limited_rows, w.limited_total = m_padded, width + m_padded
+    if w.memory == 0 and is_narrow(n, m):
+        _make_room(w, codes.NARROW_VARIABLES, codes.NARROW_ROWS, 0, with_offsets)
+        _set_counts(w, n, m)
     else:
-        w.order, w.n_squared, w.max_active = width, n * n, min(width, m_padded)
-        w.history = min(HISTORY, 2 * width)
-        w.rank = w.gram_order = w.limited_rows = w.limited_total = 0
-    w.length = place_buffers(w, with_offsets)
+        _make_room(w, n, m, w.memory, with_offsets)
