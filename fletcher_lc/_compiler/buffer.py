@@ -17,7 +17,7 @@ from . import layout, link, succession, symbols
 from .refusals import KERNEL_FAILED, LOCATED, REFUSALS, REFUSALS_OF
 from .shortcuts import define_attributes
 from .twins import borrowed, both_modes, twin
-from .views import Vector
+from .views import Indices, Vector
 
 ARRAY = types.Array(types.float64, 1, "C")
 _INTEGER = ir.IntType(64)
@@ -227,11 +227,30 @@ def _emit_succession(builder: Any, slots: Any, operation: int) -> None:
     symbols.emit_call(builder, symbols.SUCCESSION, slots, _INTEGER(operation), ir.DoubleType()(0.0))
 
 
-def zeros(length: int) -> Vector:
-    """A workspace's array. It starts on a cache line, so that no load of lanes straddles two."""
+def zeros(length: int, room: Vector | None) -> Vector:
+    """A workspace's array. It starts on a cache line, so that no load of lanes straddles two.
+
+    Compiled, it takes the place of a `room` from `on_stack`, if it fits there.
+    """
     padded = np.zeros(length + _CACHE_LINE // 8)
     start = -link.address_of(padded) % _CACHE_LINE // 8
     return padded[start : start + length]
+
+
+def on_stack(length: int) -> Vector | None:
+    """Memory of a constant length that needs no allocation, and ends with the calling function."""
+    return None
+
+
+@twin(on_stack)
+def _on_stack(typing_context: Any, length: Any) -> Any:
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        with builder.goto_entry_block():
+            data = builder.alloca(ir.ArrayType(_INTEGER, length.literal_value))
+        data.align = _CACHE_LINE
+        return _vector(context, builder, ARRAY, data, args[0], cgutils.voidptr_t(None))
+
+    return (ARRAY(length), emit) if isinstance(length, types.IntegerLiteral) else None
 
 
 def _aligned(builder: Any, memory: Any) -> Any:
@@ -256,17 +275,84 @@ def _destructor(module: Any) -> Any:
     return module.globals[name]
 
 
-@twin(zeros)
-def _zeros(typing_context: Any, length: Any) -> Any:
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        size = builder.mul(args[0], _INTEGER(8))
-        padded = builder.add(size, _INTEGER(_CACHE_LINE))
-        meminfo = context.nrt.meminfo_alloc_dtor(builder, padded, _destructor(builder.module))
-        data = _aligned(builder, context.nrt.meminfo_data(builder, meminfo))
-        cgutils.memset(builder, data, size, 0)
-        return _vector(context, builder, ARRAY, data, args[0], meminfo)
+def _on_heap(context: Any, builder: Any, length: Any) -> Any:
+    padded = builder.add(builder.mul(length, _INTEGER(8)), _INTEGER(_CACHE_LINE))
+    meminfo = context.nrt.meminfo_alloc_dtor(builder, padded, _destructor(builder.module))
+    data = _aligned(builder, context.nrt.meminfo_data(builder, meminfo))
+    return _vector(context, builder, ARRAY, data, length, meminfo)
 
-    return ARRAY(types.intp), emit
+
+@twin(zeros)
+def _zeros(typing_context: Any, length: Any, room: Any) -> Any:
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        if room != ARRAY:
+            value = _on_heap(context, builder, args[0])
+        else:
+            spare = cgutils.create_struct_proxy(ARRAY)(context, builder, args[1])
+            there = _vector(context, builder, ARRAY, spare.data, args[0], spare.meminfo)
+            chosen = cgutils.alloca_once_value(builder, there)
+            with builder.if_then(builder.icmp_signed(">", args[0], spare.nitems)):
+                builder.store(_on_heap(context, builder, args[0]), chosen)
+            value = builder.load(chosen)
+        data = cgutils.create_struct_proxy(ARRAY)(context, builder, value).data
+        cgutils.memset(builder, data, builder.mul(args[0], _INTEGER(8)), 0)
+        return value
+
+    return ARRAY(types.intp, room), emit
+
+
+def lent(arguments: Any) -> Any:
+    """A tuple of a function's own arguments, which its caller keeps alive.
+
+    Compiled, the arrays among them lose their owners, and so cost no atomic counts of references.
+    """
+    return arguments
+
+
+@twin(lent)
+def _lent(typing_context: Any, arguments: Any) -> Any:
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        items = cgutils.unpack_tuple(builder, args[0], len(arguments))
+        for k, kind in enumerate(arguments):
+            if isinstance(kind, types.Array):
+                array = cgutils.create_struct_proxy(kind)(context, builder, items[k])
+                array.meminfo = array.meminfo.type(None)
+                items[k] = array._getvalue()
+        return borrowed(context, builder, arguments, context.make_tuple(builder, arguments, items))
+
+    return arguments(arguments), emit
+
+
+def copy_results(ws: Any) -> tuple[Vector, Vector, Vector, Indices, Indices]:
+    """x, then the multipliers and the sides of the bounds and of the rows."""
+    w, n = ws._fields, ws._fields.n
+    multipliers, active = w.multipliers.copy(), w.active.copy()
+    return w.point[:n].copy(), multipliers[:n], multipliers[n:], active[:n], active[n:]
+
+
+@twin(copy_results)
+def _copy_results(typing_context: Any, ws: types.Type) -> Any:
+    """One allocation serves all five."""
+    kinds = types.Tuple([ARRAY] * 3 + [types.int64[::1]] * 2)
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        slots = _current_slots(context, builder, args[0])
+        n, m, both = (_read(builder, slots, name) for name in ("n", "m", "constraints"))
+        size = builder.mul(builder.add(n, builder.add(both, both)), _INTEGER(8))
+        meminfo = context.nrt.meminfo_alloc(builder, size)
+        data = builder.bitcast(context.nrt.meminfo_data(builder, meminfo), slots.type)
+        arrays = []
+        for name, lengths in (("point", [n]), ("multipliers", [n, m]), ("active", [n, m])):
+            source = layout.slot_pointer(builder, slots, _read(builder, slots, name))
+            cgutils.raw_memcpy(builder, data, source, n if name == "point" else both, 8, align=8)
+            for length in lengths:
+                kind = kinds[len(arrays)]
+                array = _vector(context, builder, kind, data, length, meminfo)
+                arrays.append(borrowed(context, builder, kind, array) if arrays else array)
+                data = builder.gep(data, [length])
+        return context.make_tuple(builder, kinds, arrays)
+
+    return kinds(WORKSPACE), emit
 
 
 @both_modes

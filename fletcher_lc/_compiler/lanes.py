@@ -19,7 +19,10 @@ from .views import VECTOR, Vector, address, primitive
 LANES = 4
 Lanes: TypeAlias = NDArray[np.float64]
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+_BITS = ir.VectorType(ir.IntType(64), LANES)
 _POSITION = ir.IntType(32)
+_PLACES = ir.Constant(_BITS, list(range(LANES)))
+_TAG = 2**24 - 1  # the bits of a double that can hold the index of any constraint
 
 
 class LanesType(types.Type):
@@ -40,6 +43,12 @@ def _pick(builder: Any, a: Any, b: Any, *order: int) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_POSITION, LANES), list(order)))
 
 
+def _spread(builder: Any, value: Any) -> Any:
+    undefined = ir.VectorType(value.type, LANES)(ir.Undefined)
+    first = builder.insert_element(undefined, value, _POSITION(0))
+    return _pick(builder, first, first, 0, 0, 0, 0)
+
+
 @primitive(_LANES, VECTOR, types.intp)
 def load(vector: Vector, start: int) -> Lanes:
     return vector[start : start + LANES].copy()
@@ -51,9 +60,21 @@ def _emit_load(context: Any, builder: Any, vector: Any, start: Any) -> Any:
     return builder.load(builder.bitcast(pointer, _DOUBLES.as_pointer()), align=8)
 
 
+@primitive(_LANES, _LANES, types.intp)
+def first_lanes(a: Lanes, count: int) -> Lanes:
+    """With zeros from lane `count` on."""
+    return np.where(np.arange(LANES) < count, a, 0.0)
+
+
+@first_lanes.emits
+def _emit_first_lanes(context: Any, builder: Any, a: Any, count: Any) -> Any:
+    inside = builder.icmp_signed("<", _PLACES, _spread(builder, count))
+    return builder.select(inside, a, _DOUBLES(None))
+
+
 @primitive(_LANES, VECTOR, types.intp, types.intp)
 def load_until(vector: Vector, start: int, end: int) -> Lanes:
-    """With zeros from `end` on, for data that are not padded."""
+    """With zeros from `end` on, for data that are not padded, and that other buffers follow."""
     part = vector[start : min(start + LANES, end)]
     return np.r_[part, np.zeros(LANES - len(part))]
 
@@ -61,24 +82,8 @@ def load_until(vector: Vector, start: int, end: int) -> Lanes:
 @load_until.emits
 def _emit_load_until(context: Any, builder: Any, vector: Any, start: Any, end: Any) -> Any:
     pointer = builder.bitcast(address(context, builder, vector, start), _DOUBLES.as_pointer())
-    fits = builder.icmp_signed(">=", builder.sub(end, start), start.type(LANES))
-    with builder.if_else(fits, likely=True) as (whole, partial):
-        with whole:
-            full, from_whole = builder.load(pointer, align=8), builder.block
-        with partial:
-            last, part = builder.sub(end, start.type(1)), ir.Constant(_DOUBLES, None)
-            for k in range(LANES - 1):
-                index = builder.add(start, start.type(k))
-                inside = builder.icmp_signed("<", index, end)
-                index = builder.select(inside, index, last)
-                entry = builder.load(address(context, builder, vector, index))
-                entry = builder.select(inside, entry, entry.type(0.0))
-                part = builder.insert_element(part, entry, _POSITION(k))
-            from_partial = builder.block
-    value = builder.phi(_DOUBLES)
-    value.add_incoming(full, from_whole)
-    value.add_incoming(part, from_partial)
-    return value
+    whole = builder.load(pointer, align=8)
+    return _emit_first_lanes(context, builder, whole, builder.sub(end, start))
 
 
 @primitive(types.none, VECTOR, types.intp, _LANES)
@@ -100,10 +105,7 @@ def splat(value: float) -> Lanes:
 
 @splat.emits
 def _emit_splat(context: Any, builder: Any, value: Any) -> Any:
-    if value.type == _DOUBLES:
-        return value
-    first = builder.insert_element(_DOUBLES(ir.Undefined), value, _POSITION(0))
-    return _pick(builder, first, first, 0, 0, 0, 0)
+    return value if value.type == _DOUBLES else _spread(builder, value)
 
 
 def _define_operator(function: Any, instruction: str) -> None:
@@ -137,8 +139,7 @@ def magnitude(a: Lanes) -> Lanes:
 
 @magnitude.emits
 def _emit_magnitude(context: Any, builder: Any, a: Any) -> Any:
-    bits = ir.VectorType(ir.IntType(64), LANES)
-    unsigned = builder.and_(builder.bitcast(a, bits), ir.Constant(bits, [2**63 - 1] * LANES))
+    unsigned = builder.and_(builder.bitcast(a, _BITS), ir.Constant(_BITS, [2**63 - 1] * LANES))
     return builder.bitcast(unsigned, _DOUBLES)
 
 
@@ -150,9 +151,8 @@ def exponents(a: Lanes) -> Lanes:
 
 @exponents.emits
 def _emit_exponents(context: Any, builder: Any, a: Any) -> Any:
-    bits = ir.VectorType(ir.IntType(64), LANES)
-    unsigned = builder.bitcast(_emit_magnitude(context, builder, a), bits)
-    biased = builder.lshr(unsigned, ir.Constant(bits, [52] * LANES))
+    unsigned = builder.bitcast(_emit_magnitude(context, builder, a), _BITS)
+    biased = builder.lshr(unsigned, ir.Constant(_BITS, [52] * LANES))
     biased = builder.sitofp(builder.trunc(biased, ir.VectorType(_POSITION, LANES)), _DOUBLES)
     return builder.fsub(biased, ir.Constant(_DOUBLES, [1023.0] * LANES))
 
@@ -177,6 +177,29 @@ def if_above(a: Lanes, b: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
 @if_above.emits
 def _emit_if_above(context: Any, builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), then, otherwise)
+
+
+@primitive(types.boolean, _LANES, _LANES)
+def any_above(a: Lanes, b: Lanes) -> bool:
+    return bool((a > b).any())
+
+
+@any_above.emits
+def _emit_any_above(context: Any, builder: Any, a: Any, b: Any) -> Any:
+    mask = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(LANES))
+    return builder.icmp_unsigned("!=", mask, mask.type(0))
+
+
+@primitive(types.boolean, _LANES, _LANES)
+def all_above(a: Lanes, b: Lanes) -> bool:
+    """False where either holds a NaN."""
+    return bool((a > b).all())
+
+
+@all_above.emits
+def _emit_all_above(context: Any, builder: Any, a: Any, b: Any) -> Any:
+    mask = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(LANES))
+    return builder.icmp_unsigned("==", mask, mask.type(-1))
 
 
 @primitive(_LANES, _LANES, _LANES)
@@ -227,6 +250,16 @@ def _emit_highest(context: Any, builder: Any, a: Any) -> Any:
     return _reduce(builder, lambda a, b: _emit_larger(context, builder, a, b), a)
 
 
+@primitive(types.float64, _LANES)
+def lowest(a: Lanes) -> float:
+    return a.min()
+
+
+@lowest.emits
+def _emit_lowest(context: Any, builder: Any, a: Any) -> Any:
+    return _reduce(builder, lambda a, b: _emit_smaller(context, builder, a, b), a)
+
+
 @primitive(_LANES, _LANES, _LANES, _LANES, _LANES)
 def totals(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
     """The sums of four values' lanes, as one value."""
@@ -240,13 +273,50 @@ def _emit_totals(context: Any, builder: Any, a: Any, b: Any, c: Any, d: Any) -> 
     return builder.fadd(_pick(builder, ab, cd, 0, 1, 4, 5), _pick(builder, ab, cd, 2, 3, 6, 7))
 
 
-@primitive(_LANES, types.intp)
-def positions(start: int) -> Lanes:
-    """start, start + 1, ..."""
-    return start + np.arange(float(LANES))
+@primitive(_LANES, _LANES, types.intp)
+def tagged(a: Lanes, start: int) -> Lanes:
+    """With each lane's position in place of its last bits, so that a maximum tells where it was."""
+    return (a.view(np.int64) & ~_TAG | start + np.arange(LANES)).view(float)
 
 
-@positions.emits
-def _emit_positions(context: Any, builder: Any, start: Any) -> Any:
-    first = _emit_splat(context, builder, builder.sitofp(start, ir.DoubleType()))
-    return builder.fadd(first, ir.Constant(_DOUBLES, [float(k) for k in range(LANES)]))
+@tagged.emits
+def _emit_tagged(context: Any, builder: Any, a: Any, start: Any) -> Any:
+    cleared = builder.and_(builder.bitcast(a, _BITS), ir.Constant(_BITS, [~_TAG] * LANES))
+    places = builder.or_(_spread(builder, start), _PLACES)
+    return builder.bitcast(builder.or_(cleared, places), _DOUBLES)
+
+
+@primitive(types.intp, types.float64)
+def tag_of(value: float) -> int:
+    return int(np.float64(value).view(np.int64)) & _TAG
+
+
+@tag_of.emits
+def _emit_tag_of(context: Any, builder: Any, value: Any) -> Any:
+    bits = builder.bitcast(value, _BITS.element)
+    return builder.and_(bits, bits.type(_TAG))
+
+
+@primitive(_LANES, types.float64, types.float64, types.float64, types.float64)
+def joined(a: float, b: float, c: float, d: float) -> Lanes:
+    return np.array([a, b, c, d])
+
+
+@joined.emits
+def _emit_joined(context: Any, builder: Any, *values: Any) -> Any:
+    lanes = _DOUBLES(ir.Undefined)
+    for k, value in enumerate(values):
+        lanes = builder.insert_element(lanes, value, _POSITION(k))
+    return lanes
+
+
+@primitive(_LANES, _LANES, types.intp, types.float64)
+def with_lane(a: Lanes, lane: int, value: float) -> Lanes:
+    """With `value` in that lane, if there is such a one."""
+    return np.where(np.arange(LANES) == lane, value, a)
+
+
+@with_lane.emits
+def _emit_with_lane(context: Any, builder: Any, a: Any, lane: Any, value: Any) -> Any:
+    chosen = builder.icmp_signed("==", _PLACES, _spread(builder, lane))
+    return builder.select(chosen, _spread(builder, value), a)

@@ -4,8 +4,9 @@ Compiled, a state is one pointer and `w.qp.step` costs a load and an addition. U
 gives an object with the same attributes.
 """
 
+from collections import Counter
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, reduce
 from math import prod
 from typing import Any, NamedTuple, cast, get_args
 
@@ -45,15 +46,12 @@ _DECLARED = [
 ]
 FIELDS = {name: _field(slot, kind) for slot, (name, kind) in enumerate(_DECLARED)}
 HEADER = 256  # slots that a driver hands to MEASURE; users' cached functions have it compiled in
+PLAN = FIELDS["memory"].slot + 1  # those of them that LAY_OUT and the choice of a binary need
 _FIRST_BUFFER = max(HEADER, (len(FIELDS) + 7) & -8)
 _FIXED = ("n", "m", "width", "total", "history", "max_sparse")  # extents that are read as numbers
-_COUNTS = (
-    "n",
-    "m",
-    "constraints",
-    "entries",
-    "n_squared",
-)  # those that narrow workspaces differ in
+# The extents that narrow workspaces differ in, and the numbers that cannot exceed their width.
+_COUNTS = ("n", "m", "m_padded", "total", "constraints", "entries", "n_squared")
+_UP_TO_WIDTH = ("n", "held.n_active", "held.n_curved", "held.n_flat")
 _BUFFERS = [field for field in FIELDS.values() if field.extents]
 
 
@@ -98,14 +96,17 @@ def _constant(builder: Any, name: str, kind: Any) -> Any:
     return constant
 
 
+def _is_narrow(builder: Any) -> Any:
+    return builder.load(_constant(builder, NARROW_FLAG, ir.IntType(1)))
+
+
 def _load_fixed(builder: Any, state: Any, name: str) -> Any:
     """Load an offset or an extent. Only `lay_out` writes those, so LLVM may hoist the load."""
     if name == "order":  # code that reads a square matrix is for the dense form
         name = "width"
     if name not in _COUNTS:
-        narrow = builder.load(_constant(builder, NARROW_FLAG, ir.IntType(1)))
         header = _constant(builder, NARROW_HEADER, ir.ArrayType(_INTEGER, len(FIELDS)))
-        state = builder.select(narrow, header.bitcast(state.type), state)
+        state = builder.select(_is_narrow(builder), header.bitcast(state.type), state)
     value = builder.load(slot_pointer(builder, state, FIELDS[name].slot))
     value.set_metadata("invariant.load", builder.module.add_metadata([]))
     if name in ("width", "total"):  # knowing this spares each short loop its preamble
@@ -113,6 +114,14 @@ def _load_fixed(builder: Any, state: Any, name: str) -> Any:
         value.set_metadata("range", builder.module.add_metadata(limits))
         value = builder.and_(value, _INTEGER(-LANES))
     return value
+
+
+def _capped(builder: Any, name: str, value: Any) -> Any:
+    """The same value, but LLVM can tell that a narrow loop up to it has one turn at most."""
+    if name not in _UP_TO_WIDTH:
+        return value
+    beyond = builder.icmp_unsigned(">", value, _INTEGER(LANES))
+    return builder.select(builder.and_(_is_narrow(builder), beyond), _INTEGER(LANES), value)
 
 
 def _attribute_type(state: StateType, name: str) -> types.Type | None:
@@ -126,9 +135,10 @@ def _get(context: Any, builder: Any, kind: StateType, state: Any, name: str) -> 
         return state
     field = FIELDS[name]
     if name in _FIXED:
-        return _load_fixed(builder, state, name)
+        return _capped(builder, name, _load_fixed(builder, state, name))
     if not field.extents:
-        return builder.load(slot_pointer(builder, state, field.slot, field.integer))
+        pointer = slot_pointer(builder, state, field.slot, field.integer)
+        return _capped(builder, name, builder.load(pointer))
     data = slot_pointer(builder, state, _load_fixed(builder, state, name), field.integer)
     extents = [_load_fixed(builder, state, extent) for extent in field.extents]
     return make_view(context, builder, _numba_type(field), data, *extents)
@@ -223,29 +233,31 @@ def _emit_view(context: Any, builder: Any, buffer: Any) -> Any:
     return builder.bitcast(buffer, _INTEGER.as_pointer())
 
 
-@primitive(types.int64, STATE, types.boolean)
-def place_buffers(w: Any, record: bool) -> int:
-    """The end of the last buffer. With `record`, store each one's offset, a multiple of four."""
-    end = _FIRST_BUFFER
+@primitive(types.int64, STATE, types.int64, types.int64, types.boolean)
+def place_buffers(w: Any, n: int, m: int, record: bool) -> int:
+    """The end of the last buffer, with room for n and m. With `record`, store each one's offset."""
+    end, room = _FIRST_BUFFER, {"n": n, "m": m}
     for field in _BUFFERS:
         if record:
             w._integers[field.slot] = end
-        end += (prod(getattr(w, extent) for extent in field.extents) + LANES - 1) & -LANES
+        end += (prod(room.get(e, getattr(w, e)) for e in field.extents) + LANES - 1) & -LANES
     return end
 
 
 @place_buffers.emits
-def _emit_place_buffers(context: Any, builder: Any, state: Any, record: Any) -> Any:
-    offsets = [_INTEGER(_FIRST_BUFFER)]
-    for field in _BUFFERS:
-        size = _INTEGER(1)
-        for extent in field.extents:
-            size = builder.mul(
-                size, builder.load(slot_pointer(builder, state, FIELDS[extent].slot))
-            )
-        padded = builder.and_(builder.add(size, _INTEGER(LANES - 1)), _INTEGER(-LANES))
-        offsets.append(builder.add(offsets[-1], padded))
+def _emit_place_buffers(context: Any, builder: Any, state: Any, n: Any, m: Any, record: Any) -> Any:
+    def length(name: str) -> Any:
+        stored = slot_pointer(builder, state, FIELDS[name].slot)
+        return n if name == "n" else m if name == "m" else builder.load(stored)
+
+    counts, sizes, end = Counter(field.extents for field in _BUFFERS), {}, _INTEGER(_FIRST_BUFFER)
+    for extents, count in counts.items():
+        size = builder.add(reduce(builder.mul, map(length, extents)), _INTEGER(LANES - 1))
+        sizes[extents] = builder.and_(size, _INTEGER(-LANES))
+        end = builder.add(end, builder.mul(sizes[extents], _INTEGER(count)))
     with builder.if_then(record):
-        for field, offset in zip(_BUFFERS, offsets, strict=False):
+        offset = _INTEGER(_FIRST_BUFFER)
+        for field in _BUFFERS:
             builder.store(offset, slot_pointer(builder, state, field.slot))
-    return offsets[-1]
+            offset = builder.add(offset, sizes[field.extents])
+    return end

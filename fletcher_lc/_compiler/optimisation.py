@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from llvmlite import binding
 
-from ..kernel import codes
-from ..kernel.exchange.extents import lay_out
+from ..kernel.exchange.extents import NARROW_ROWS, NARROW_VARIABLES, lay_out
 from .layout import FIELDS, NARROW_FLAG, NARROW_HEADER, view
 
 
@@ -14,7 +13,7 @@ def _constants(narrow: bool) -> Any:
     """A module that says whether the code is narrow, and holds the header of such a workspace."""
     header = np.zeros(len(FIELDS))
     w = view(header)
-    w.n, w.m = codes.NARROW_VARIABLES, codes.NARROW_ROWS
+    w.n, w.m = NARROW_VARIABLES, NARROW_ROWS
     lay_out(w, True)
     slots = ", ".join(f"i64 {slot}" for slot in header.view(np.int64))
     return binding.parse_assembly(

@@ -39,14 +39,21 @@ _SHORT = 8  # lines; such a function may be a test that every iteration makes
 _dispatchers: dict[Any, Any] = {}  # for each kernel function
 
 
+def _clears(instruction: Any) -> bool:
+    value = instruction.operands[0] if isinstance(instruction, ir.StoreInstr) else None
+    return isinstance(value, ir.Constant) and value.constant is None
+
+
 class _Translation(JITCodeLibrary):
     """LLVM code that is neither optimised nor run before it is linked."""
 
     codegen = SimpleNamespace(set_env=lambda name, environment: None)
 
     def add_ir_module(self, module: Any) -> None:
-        """LLVM would turn short loops into calls of memset, which the next load must wait for."""
         for function in module.functions:
+            for entry in function.blocks[:1]:  # Numba clears each variable, for reference counts
+                entry.instructions[:] = [i for i in entry.instructions if not _clears(i)]
+            # LLVM would turn short loops into calls of memset, which the next load must wait for.
             for name in ("memset", "memcpy", "memmove"):
                 set.add(function.attributes, f'"no-builtin-{name}"')
         super().add_ir_module(module)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from .._compiler.buffer import call, fields
+from .._compiler.buffer import call, copy_results, fields, lent, on_stack
 from .._compiler.copying import extent, put_matrix, put_vector
 from .._compiler.twins import both_modes
 from .._compiler.views import Indices, Vector
@@ -16,6 +16,7 @@ from .solve import DEFAULT_MAXITER, NO_BUDGET
 from .workspace import Workspace, allocate, put_limits
 
 QUADRATIC_TOL = 1e-10  # the model is exact, so more digits cost no more steps
+SMALL = 4096  # slots: allocating a workspace this small would take a good share of the solve
 
 
 class Solution(NamedTuple):
@@ -40,28 +41,14 @@ Solution.__module__ = "fletcher_lc"
 
 
 @both_modes
-def _prepare(
-    n: int, memory: int, lower: Any, upper: Any, A: Any, A_lower: Any, A_upper: Any
-) -> Workspace:
-    ws = allocate(n, as_matrix(A, "A"), memory)
-    put_limits(ws, lower, upper, A_lower, A_upper)
-    call(ws, codes.LOAD, 0.0)
-    return ws
-
-
-@both_modes
 def _run(ws: Workspace, operation: int, x0: Any) -> Solution:
     w = fields(ws)
-    n = w.n
-    if not put_vector(w.point, 0, n, as_vector(x0, "x0", nan)):
+    if not put_vector(w.point, 0, w.n, as_vector(x0, "x0", nan)):
         raise ValueError("x0 must have one entry for each variable")
     w.tol, w.maxiter, w.maxfev = QUADRATIC_TOL, DEFAULT_MAXITER, NO_BUDGET
     call(ws, operation, 0.0)
-    multipliers, active = w.multipliers.copy(), w.active.copy()
-    x, success = w.point[:n].copy(), w.status == codes.SUCCESS
-    return Solution(
-        x, w.fun, success, w.status, multipliers[:n], multipliers[n:], active[:n], active[n:]
-    )
+    x, of_bounds, of_rows, bounds, rows = copy_results(ws)
+    return Solution(x, w.fun, w.status == codes.SUCCESS, w.status, of_bounds, of_rows, bounds, rows)
 
 
 @both_modes
@@ -86,9 +73,10 @@ def find_feasible(
     n = extent(as_vector(x0, "x0", nan), 0)
     if n == 0:
         raise ValueError("x0 must be a vector with at least one entry")
-    return _run(
-        _prepare(n, codes.AUTOMATIC, lower, upper, A, A_lower, A_upper), codes.FIND_FEASIBLE, x0
-    )
+    ws = allocate(n, as_matrix(A, "A"), codes.AUTOMATIC, on_stack(SMALL))
+    put_limits(ws, lower, upper, A_lower, A_upper)
+    call(ws, codes.LOAD, 0.0)
+    return _run(ws, codes.FIND_FEASIBLE, x0)
 
 
 @both_modes
@@ -113,11 +101,14 @@ def solve_qp(
     >>> fl.solve_qp([[2, 0], [0, -2]], [-1, -1], lower=[0, 0], upper=[1, 1]).x
     array([0.5, 1. ])
     """
+    H, c, lower, upper, A, A_lower, A_upper = lent((H, c, lower, upper, A, A_lower, A_upper))
     linear = as_vector(c, "c", nan)
     n = extent(linear, 0)
     if n == 0:
         raise ValueError("c must be a vector with at least one entry")
-    ws = _prepare(n, 0, lower, upper, A, A_lower, A_upper)
+    ws = allocate(n, as_matrix(A, "A"), 0, on_stack(SMALL))
+    put_limits(ws, lower, upper, A_lower, A_upper)
+    call(ws, codes.LOAD, 0.0)
     w = fields(ws)
     put_vector(w.linear, 0, n, linear)
     if not put_matrix(w.user_gamma, n, n, as_matrix(H, "H")):

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from .._compiler import former_modules, layout, link, succession
 from .._compiler.boxing import define_workspace
-from .._compiler.buffer import call, check_size, contents, fields, zeros
+from .._compiler.buffer import call, check_size, contents, fields, on_stack, zeros
 from .._compiler.copying import extent, is_finite_matrix, put_matrix, put_vector
+from .._compiler.layout import HEADER, PLAN
 from .._compiler.refusals import REFUSALS
 from .._compiler.twins import both_modes, emit_argument, twin
 from .._compiler.views import Indices, Matrix, Vector
@@ -89,14 +90,14 @@ class Workspace:
                 f"this workspace is from fletcher_lc {version}, not {_PICKLE_VERSION}: rebuild it. "
                 "A pickled workspace only passes between processes of one version."
             )
-        buffer = zeros(len(stored))
+        buffer = zeros(len(stored), None)
         buffer[:] = stored
         Workspace.__init__(self, buffer)
 
     def copy(self) -> "Workspace":
         """An independent workspace in the same state, for example for another thread."""
         source = contents(self)
-        buffer = zeros(len(source))
+        buffer = zeros(len(source), None)
         put_vector(buffer, 0, len(source), source)
         return _wrap(buffer)
 
@@ -208,9 +209,10 @@ def _make_dense(address: int) -> None:
     n, m = w.n, w.m
     if not w.automatic or n > codes.MAX_VARIABLES:
         return
-    dense = allocate(n, w.user_rows.reshape(m, n), 0)
+    dense = allocate(n, w.user_rows.reshape(m, n), 0, None)
     new = fields(dense)
-    new.new_lower[:], new.new_upper[:] = w.limits.user_lower, w.limits.user_upper
+    own = np.r_[:n, w.width : w.width + m]
+    new.new_lower[:], new.new_upper[:] = w.limits.user_lower[own], w.limits.user_upper[own]
     new.user_scale[:n] = w.user_scale[:n]
     for name in ("ticket", "has_scale", "update", "first_radius", "max_radius", "noise"):
         setattr(new, name, getattr(w, name))
@@ -242,20 +244,23 @@ def put_limits(ws: Workspace, lower: Any, upper: Any, A_lower: Any, A_upper: Any
 
 
 @both_modes
-def allocate(n: int, A: Any, memory: int) -> Workspace:
-    """A workspace with no limits and the default settings. `A` comes from `as_matrix`."""
+def allocate(n: int, A: Any, memory: int, room: Any) -> Workspace:
+    """A workspace with no limits and the default settings.
+
+    `A` comes from `as_matrix`, and `room` is as for `zeros`.
+    """
     m = extent(A, 0)
     if n < 1:
         raise ValueError("there must be at least one variable: give lower or upper as a vector")
     check_size(n, m)
-    slots = zeros(layout.HEADER)
+    slots = zeros(HEADER, on_stack(HEADER))
     header = _wrap(slots)
     plan, automatic = fields(header), memory == codes.AUTOMATIC
     plan.n, plan.m, plan.memory = n, m, DEFAULT_MEMORY if automatic else memory
     call(header, codes.MEASURE, 0.0)
     check_form(n, m, plan.memory)
-    array = zeros(plan.length)
-    put_vector(array, 0, layout.HEADER, slots)
+    array = zeros(plan.length, room)
+    put_vector(array, 0, PLAN, slots[:PLAN])
     ws = _wrap(array)
     fields(ws).automatic = automatic
     call(ws, codes.LAY_OUT, 0.0)
@@ -302,7 +307,7 @@ def workspace(
     rows = as_matrix(A, "A")
     n = extent(as_vector(lower, "lower", -inf), 0) or extent(as_vector(upper, "upper", inf), 0)
     n = n or extent(rows, 1)
-    ws = allocate(n, rows, memory_setting(memory, gamma is not None or update is not None))
+    ws = allocate(n, rows, memory_setting(memory, gamma is not None or update is not None), None)
     put_limits(ws, lower, upper, A_lower, A_upper)
     w = fields(ws)
     w.has_scale, w.has_gamma = scale is not None, gamma is not None

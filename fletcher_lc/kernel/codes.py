@@ -43,10 +43,6 @@ HYBRID, SR1, BFGS, PSB = UPDATES.values()
 
 AUTOMATIC = -1  # as `memory`: MEASURE chooses the form
 
-# A dense workspace within these sizes is narrow: it has the one layout that they need, so its copy
-# of the iteration has every offset and every length compiled in.
-NARROW_VARIABLES, NARROW_ROWS = 4, 8
-
 MAX_VARIABLES = 10_000
 MAX_ROWS = 10_000_000
 MAX_LIMITED_VARIABLES = 10_000_000  # with Γ in the limited-memory form

@@ -4,16 +4,19 @@ from .._compiler.jit import kernel
 from .._compiler.lanes import (
     LANES,
     Lanes,
+    all_above,
+    any_above,
+    first_lanes,
     highest,
-    if_above,
+    joined,
     larger,
     load,
     magnitude,
-    positions,
     splat,
     store,
     total,
     totals,
+    with_lane,
 )
 from .._compiler.views import Matrix, Vector, width_of
 
@@ -118,17 +121,29 @@ def is_finite(v: Vector, size: int) -> bool:
     partial = splat(0.0)
     for i in range(0, size, LANES):
         partial = partial + 0.0 * load(v, i)
-    return total(partial) == 0.0
+    return all_above(splat(1.0), partial)
 
 
 @kernel
-def index_of_highest(v: Vector, size: int) -> int:
-    """The position of the largest entry, or -1 if none is positive."""
-    best, where = splat(0.0), splat(-1.0)
+def put(v: Vector, i: int, value: float) -> None:
+    """vᵢ = value. A load of lanes would have to wait for a store of one number to reach memory."""
+    start = i & -LANES
+    store(v, start, with_lane(load(v, start), i - start, value))
+
+
+@kernel
+def set_axis(out: Vector, axis: int, length: float, size: int) -> None:
+    """out = length·e, where e is the unit vector along an axis."""
     for i in range(0, size, LANES):
-        where = if_above(load(v, i), best, positions(i), where)
-        best = larger(load(v, i), best)
-    return int(highest(if_above(splat(highest(best)), best, splat(-1.0), where)))
+        store(out, i, with_lane(splat(0.0), axis - i, length))
+
+
+@kernel
+def take_column(out: Vector, matrix: Matrix, count: int, column: int) -> None:
+    """outₖ = matrix[k][column] for k < count, and zero up to the end of the last lanes."""
+    for k in range(0, count, LANES):
+        a, b, c, d = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
+        store(out, k, first_lanes(joined(a[column], b[column], c[column], d[column]), count - k))
 
 
 @kernel
@@ -150,7 +165,7 @@ def products(out: Vector, matrix: Matrix, count: int, v: Vector) -> None:
     """outₖ = matrix[k]·v for k < count, and zero up to the end of the last lanes."""
     for k in range(0, count, LANES):
         sums = four_products(matrix, k, v, width_of(matrix))
-        store(out, k, if_above(splat(count), positions(k), sums, splat(0.0)))
+        store(out, k, first_lanes(sums, count - k))
 
 
 @kernel
@@ -167,9 +182,23 @@ def add_four(
 
 
 @kernel
+def _add_three(
+    out: Vector, factor: float, weights: Vector, matrix: Matrix, first: int, last: int
+) -> None:
+    """Likewise for up to three rows, in one pass. A row that is repeated gets no weight."""
+    middle = min(first + 1, last)
+    a, b, c, of_a = matrix[first], matrix[middle], matrix[last], factor * weights[first]
+    of_b = factor * weights[middle] if middle > first else 0.0
+    of_c = factor * weights[last] if last > middle else 0.0
+    for i in range(0, width_of(matrix), LANES):
+        part = (of_a * load(a, i) + load(out, i)) + (of_b * load(b, i) + of_c * load(c, i))
+        store(out, i, part)
+
+
+@kernel
 def _are_zero(weights: Vector, k: int) -> bool:
     """Sparse rows leave most weights at zero, and rows of the factors with them."""
-    return weights[k] == 0.0 and total(magnitude(load(weights, k))) == 0.0
+    return weights[k] == 0.0 and not any_above(magnitude(load(weights, k)), splat(0.0))
 
 
 @kernel
@@ -181,8 +210,8 @@ def add_combination(
     for k in range(0, whole, LANES):
         if width_of(matrix) < LONG or not _are_zero(weights, k):
             add_four(out, factor, weights, matrix, k, width_of(matrix))
-    for k in range(whole, count):
-        add(out, factor * weights[k], matrix[k], width_of(matrix))
+    if whole < count:
+        _add_three(out, factor, weights, matrix, whole, count - 1)
 
 
 @kernel
@@ -201,5 +230,12 @@ def add_outer(matrix: Matrix, count: int, factor: float, weights: Vector, v: Vec
             store(b, i, load(b, i) + of_b * part)
             store(c, i, load(c, i) + of_c * part)
             store(d, i, load(d, i) + of_d * part)
-    for k in range(whole, count):
-        add(matrix[k], factor * weights[k], v, width_of(matrix))
+    if whole < count:  # a row that is repeated gets the same result twice
+        middle, last = min(whole + 1, count - 1), count - 1
+        a, b, c = matrix[whole], matrix[middle], matrix[last]
+        of_a, of_b, of_c = factor * weights[whole], factor * weights[middle], factor * weights[last]
+        for i in range(0, width_of(matrix), LANES):
+            part, from_b, from_c = load(v, i), load(b, i), load(c, i)
+            store(a, i, load(a, i) + of_a * part)
+            store(b, i, from_b + of_b * part)
+            store(c, i, from_c + of_c * part)

@@ -27,6 +27,14 @@ def run(buffer: Vector, operation: int, value: float) -> int:
     w = view(buffer)
     if operation == codes.RESUME or operation == codes.STOP:
         answer = _forward(buffer, operation, value)
+    elif operation == codes.MEASURE or operation == codes.LAY_OUT:
+        lay_out(w, operation == codes.LAY_OUT)
+        if operation == codes.LAY_OUT:
+            set_defaults(w)
+        return codes.DONE
+    elif operation == codes.RECALL_LIMITS:
+        recall_limits(w)
+        return codes.DONE
     else:
         w.flags = read_flags()
         answer = _begin(buffer, operation, value)
@@ -38,18 +46,10 @@ def run(buffer: Vector, operation: int, value: float) -> int:
 @kernel
 def _begin(buffer: Vector, operation: int, value: float) -> int:
     w = view(buffer)
-    if operation == codes.MEASURE or operation == codes.LAY_OUT:
-        lay_out(w, operation == codes.LAY_OUT)
-        if operation == codes.LAY_OUT:
-            set_defaults(w)
-        return codes.DONE
     if operation == codes.LOAD:
         return accept_problem(w)
     if operation == codes.SET_LIMITS:
         return accept_limits(w)
-    if operation == codes.RECALL_LIMITS:
-        recall_limits(w)
-        return codes.DONE
     if operation != codes.EXPORT_GAMMA:
         answer = accept_start(w)
         if answer != codes.DONE:

@@ -103,6 +103,7 @@ class State:
     face: Face
 
     # ---- The iteration.
+    is_loaded: int  # limits have been accepted
     stage: int
     quadratic: int  # the objective is the model, so Γ stays as it is
     can_warm: int

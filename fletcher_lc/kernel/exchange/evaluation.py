@@ -3,7 +3,7 @@
 from math import inf, isfinite, isnan, nan
 
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, highest, larger, load, magnitude, splat, store, total
+from ..._compiler.lanes import LANES, all_above, load, magnitude, splat, store
 from .. import codes, stages
 from ..dense import assign, fill, is_finite, multiply
 from ..feasibility.rows import to_users_point
@@ -56,12 +56,12 @@ def _note_best(w: State, value: float, has_gradient: bool) -> None:
 
 @kernel
 def _receive_with_gradient(w: State, value: float) -> None:
-    steepest = flaws = splat(0.0)
+    slopes = splat(0.0)
     for i in range(0, w.width, LANES):
         slope = load(w.gradient, i) * load(w.region.scale, i)
         store(w.trial_g, i, slope)
-        steepest, flaws = larger(magnitude(slope), steepest), flaws + 0.0 * slope
-    finite = isfinite(value + total(flaws)) and highest(steepest) <= STEEPEST * max(1.0, abs(value))
+        slopes = slopes + magnitude(slope)
+    finite = abs(value) < inf and all_above(splat(STEEPEST * max(1.0, abs(value))), slopes)
     w.has_gradient = finite and not (w.lazy_gradient and value > w.gradient_below)
     w.njev += 1
     w.trial_f = value if finite else inf

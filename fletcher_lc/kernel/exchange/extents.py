@@ -10,6 +10,10 @@ SPARSE_SHARE = 8  # rows count as sparse when at most one entry in this many is 
 SPARSE_ROW = 3  # entries that each row counts as, for the cost of its loop
 HISTORY = 32  # the most pairs that the dense Γ can replay
 
+# A dense workspace within these sizes is narrow: it has the one layout that they need, so its copy
+# of the iteration has every offset compiled in.
+NARROW_VARIABLES, NARROW_ROWS = LANES, 2 * LANES
+
 # The choice of form, from the measurements in docs/benchmarks.md.
 PAIRS = 10
 LIMITED_FROM = 200  # variables
@@ -23,7 +27,7 @@ def _whole_lanes(count: int) -> int:
 
 @kernel
 def is_narrow(n: int, m: int) -> bool:
-    return n <= codes.NARROW_VARIABLES and m <= codes.NARROW_ROWS
+    return n <= NARROW_VARIABLES and m <= NARROW_ROWS
 
 
 @kernel
@@ -35,16 +39,16 @@ def choose_memory(n: int, m: int) -> int:
 
 @kernel
 def _set_counts(w: State, n: int, m: int) -> None:
-    w.n, w.m, w.constraints, w.entries = n, m, n + m, m * n
+    w.constraints, w.entries = n + m, m * n
     w.n_squared = 0 if w.memory > 0 else n * n
+    w.m_padded, w.total = _whole_lanes(m), _whole_lanes(n) + _whole_lanes(m)
 
 
 @kernel
-def _make_room(w: State, n: int, m: int, memory: int, with_offsets: bool) -> None:
+def _set_extents(w: State, n: int, m: int, memory: int) -> None:
     _set_counts(w, n, m)
-    w.width, w.m_padded = width, m_padded = _whole_lanes(n), _whole_lanes(m)
-    w.total = width + m_padded
-    w.table = 2 * LANES
+    width, m_padded = _whole_lanes(n), _whole_lanes(m)
+    w.width, w.table = width, 2 * LANES
     w.max_sparse = max(0, m * width // SPARSE_SHARE - SPARSE_ROW * m)
     if memory > 0:
         w.order = w.max_active = w.history = 0
@@ -54,17 +58,21 @@ def _make_room(w: State, n: int, m: int, memory: int, with_offsets: bool) -> Non
     else:
         w.order, w.max_active, w.history = width, min(width, m_padded), min(HISTORY, 2 * width)
         w.rank = w.gram_order = w.limited_rows = w.limited_total = 0
-    w.length = place_buffers(w, with_offsets)
 
 
 @kernel
 def lay_out(w: State, with_offsets: bool) -> None:
-    """Complete a header that holds n, m and `memory`. The buffers need not exist yet."""
+    """Complete a header that holds n, m and `memory`. The buffers need not exist yet.
+
+    LLVM takes offsets and extents for constants, so the operation that sets them must read none.
+    """
     n, m = w.n, w.m
     if w.memory == codes.AUTOMATIC:
         w.memory = choose_memory(n, m)
     if w.memory == 0 and is_narrow(n, m):
-        _make_room(w, codes.NARROW_VARIABLES, codes.NARROW_ROWS, 0, with_offsets)
+        _set_extents(w, NARROW_VARIABLES, NARROW_ROWS, 0)
+        w.length = place_buffers(w, NARROW_VARIABLES, NARROW_ROWS, with_offsets)
         _set_counts(w, n, m)
     else:
-        _make_room(w, n, m, w.memory, with_offsets)
+        _set_extents(w, n, m, w.memory)
+        w.length = place_buffers(w, n, m, with_offsets)

@@ -1,12 +1,21 @@
 """The user's data. Each check returns DONE, or a refusal with the entry in `culprit`."""
 
-from math import inf, isfinite, isnan, sqrt
+from math import inf, isfinite, sqrt
 
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, load_until, splat, total
+from ..._compiler.lanes import (
+    LANES,
+    all_above,
+    any_above,
+    first_lanes,
+    if_above,
+    load_until,
+    splat,
+    store,
+)
 from ..._compiler.views import Vector
 from .. import codes
-from ..feasibility.bounds import ULP
+from ..feasibility.bounds import ULP, own_index
 from ..state import State
 
 ASYMMETRY = 1e-6  # allowed in a user's Γ, which may have been kept in single precision
@@ -15,8 +24,6 @@ ASYMMETRY = 1e-6  # allowed in a user's Γ, which may have been kept in single p
 @kernel
 def set_defaults(w: State) -> None:
     w.precision, w.first_radius, w.max_radius = ULP, inf, inf
-    for k in range(w.constraints):
-        w.limits.user_lower[k], w.limits.user_upper[k] = -inf, inf
 
 
 @kernel
@@ -24,7 +31,7 @@ def all_finite(w: State, v: Vector, size: int) -> bool:
     flaws = splat(0.0)
     for i in range(0, size, LANES):
         flaws = flaws + 0.0 * load_until(v, i, size)
-    for i in range(0 if total(flaws) == 0.0 else size):
+    for i in range(0 if all_above(splat(1.0), flaws) else size):
         if not isfinite(v[i]):
             w.culprit = i
             return False
@@ -32,28 +39,53 @@ def all_finite(w: State, v: Vector, size: int) -> bool:
 
 
 @kernel
-def accept_limits(w: State) -> int:
-    """Put the new limits in force if all of them are valid, and else none."""
-    new_lower, new_upper = w.new_lower, w.new_upper
+def _find_bad_limit(w: State) -> int:
     for k in range(w.constraints):
-        lower, upper, is_bound = new_lower[k], new_upper[k], k < w.n
+        lower, upper, is_bound = w.new_lower[k], w.new_upper[k], k < w.n
         w.culprit = k if is_bound else k - w.n
-        if isnan(lower) or isnan(upper) or lower >= codes.NO_LIMIT or upper <= -codes.NO_LIMIT:
+        if not (lower < codes.NO_LIMIT and upper > -codes.NO_LIMIT):
             return codes.BAD_BOUND if is_bound else codes.BAD_ROW_LIMIT
         if lower > upper:
             return codes.CROSSED_BOUNDS if is_bound else codes.CROSSED_ROW_LIMITS
-    for k in range(w.constraints):
-        w.limits.user_lower[k] = new_lower[k] if new_lower[k] > -codes.NO_LIMIT else -inf
-        w.limits.user_upper[k] = new_upper[k] if new_upper[k] < codes.NO_LIMIT else inf
+    return codes.DONE
+
+
+@kernel
+def _take_limits(w: State, first: int, count: int, place: int) -> None:
+    """Copy `count` new limits from the `first`. Padding has none, like a limit beyond NO_LIMIT."""
+    for k in range(0, count, LANES):
+        lower = load_until(w.new_lower, first + k, first + count)
+        upper = load_until(w.new_upper, first + k, first + count)
+        largest = first_lanes(splat(codes.NO_LIMIT), count - k)
+        store(w.limits.user_lower, place + k, if_above(lower, 0.0 - largest, lower, splat(-inf)))
+        store(w.limits.user_upper, place + k, if_above(largest, upper, upper, splat(inf)))
+
+
+@kernel
+def accept_limits(w: State) -> int:
+    """Put the new limits in force if all of them are valid, and else none."""
+    for k in range(0, w.constraints, LANES):
+        lower = load_until(w.new_lower, k, w.constraints)
+        upper = load_until(w.new_upper, k, w.constraints)
+        far = splat(codes.NO_LIMIT)
+        if any_above(lower, upper) or not (all_above(far, lower) and all_above(upper, 0.0 - far)):
+            return _find_bad_limit(w)
+    _take_limits(w, 0, w.n, 0)
+    _take_limits(w, w.n, w.m, w.width)
+    w.is_loaded = 1
     return codes.DONE
 
 
 @kernel
 def recall_limits(w: State) -> None:
-    """Begin a change of limits from those in force."""
-    for k in range(w.constraints):
-        w.new_lower[k] = w.limits.user_lower[k]
-        w.new_upper[k] = w.limits.user_upper[k]
+    """Begin a change of limits from those in force, which are none until the problem is loaded."""
+    if not w.is_loaded:
+        for index in range(w.constraints):
+            w.new_lower[index], w.new_upper[index] = -inf, inf
+        return
+    for index in range(w.constraints):
+        w.new_lower[index] = w.limits.user_lower[own_index(w, index)]
+        w.new_upper[index] = w.limits.user_upper[own_index(w, index)]
 
 
 @kernel

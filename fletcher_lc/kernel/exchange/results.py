@@ -7,7 +7,7 @@ from ..._compiler.lanes import LANES, if_above, load, magnitude, splat, store
 from ..._compiler.views import Vector
 from .. import codes, stages
 from ..dense import divide, fill
-from ..feasibility.bounds import unfold_results
+from ..feasibility.bounds import own_index, unfold_results
 from ..feasibility.rows import apply_rows, no_slack, to_users_point, user_index
 from ..state import State
 from ..verdict.checks import is_proof
@@ -17,9 +17,9 @@ from ..verdict.evidence import kkt_error
 @kernel
 def _export_rows(w: State, x: Vector) -> None:
     for j in range(w.m):
-        value = w.row_values[j] = x[w.width + j] * w.region.scale[w.width + j]
-        below, above = value - w.limits.user_lower[w.n + j], w.limits.user_upper[w.n + j] - value
-        w.row_residuals[j] = min(below, above)
+        k = w.width + j
+        value = w.row_values[j] = x[k] * w.region.scale[k]
+        w.row_residuals[j] = min(value - w.limits.user_lower[k], w.limits.user_upper[k] - value)
 
 
 @kernel
@@ -40,7 +40,7 @@ def _export_multipliers(w: State, x: Vector) -> None:
         limit = if_above(side, zero, load(w.limits.given_upper, k), load(w.limits.given_lower, k))
         store(w.qp.scores, k, if_above(splat(inf), magnitude(limit), side, zero - side))
     for index in range(w.constraints):
-        k = index if index < w.n else index + w.width - w.n
+        k = own_index(w, index)
         w.multipliers[index] = w.held.coefficients[k] / w.region.scale[k]
         w.active[index] = int(w.qp.scores[k])
 

@@ -3,7 +3,7 @@
 from math import sqrt
 
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, load, splat, store, total
+from ..._compiler.lanes import LANES, load, load_until, splat, store, total
 from ..._compiler.views import Vector
 from .. import codes
 from ..gamma.model import equals_gamma, keep_gamma, load_gamma
@@ -38,10 +38,8 @@ def _evaluate_quadratic(w: State) -> float:
     for i in range(0, w.width, LANES):
         store(x, i, load(w.point, i) / load(w.region.scale, i))
     times_gamma(w, bend, x)
-    for i in range(w.n):
-        w.gradient[i] = w.linear[i]
     for i in range(0, w.width, LANES):
-        linear, curved = load(w.gradient, i), load(bend, i) / load(w.region.scale, i)
+        linear, curved = load_until(w.linear, i, w.n), load(bend, i) / load(w.region.scale, i)
         store(w.gradient, i, linear + curved)
         value = value + load(w.point, i) * (linear + 0.5 * curved)
     return total(value)

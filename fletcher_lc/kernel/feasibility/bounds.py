@@ -9,10 +9,16 @@ ULP = 2.0**-52  # the relative spacing of doubles
 
 
 @kernel
+def own_index(w: State, index: int) -> int:
+    """The constraint that is at a position among the user's n bounds and m rows."""
+    return index if index < w.n else index + w.width - w.n
+
+
+@kernel
 def _as_bounds(w: State, j: int) -> tuple[float, float]:
     """The limits that row j sets on its variable, rounded so that the row holds on them."""
     a = w.user_rows[j * w.n + w.limits.sole[j]]
-    lower, upper = w.limits.user_lower[w.n + j], w.limits.user_upper[w.n + j]
+    lower, upper = w.limits.user_lower[w.width + j], w.limits.user_upper[w.width + j]
     if a < 0.0:
         a, lower, upper = -a, 0.0 - upper, 0.0 - lower
     low, high = lower / a, upper / a

@@ -3,7 +3,7 @@
 from math import inf, sqrt
 
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, if_above, load, positions, splat, store, totals
+from ..._compiler.lanes import LANES, first_lanes, load, splat, store, totals
 from ..._compiler.views import Vector
 from .. import codes
 from ..dense import assign, dot, fill, is_finite, largest
@@ -44,7 +44,7 @@ def apply_rows(w: State, v: Vector) -> None:
                 sum_a, sum_b = sum_a + load(a, i) * part, sum_b + load(b, i) * part
                 sum_c, sum_d = sum_c + load(c, i) * part, sum_d + load(d, i) * part
             sums = sums + totals(sum_a, sum_b, sum_c, sum_d)
-        store(v, w.width + j, if_above(splat(w.m), positions(j), sums, splat(0.0)))
+        store(v, w.width + j, first_lanes(sums, w.m - j))
 
 
 @kernel

@@ -24,7 +24,7 @@ from ..qp.working_set import (
     split_normal,
 )
 from ..state import State
-from .rows import apply_rows, clip, is_accurate, rounding_error, violation
+from .rows import apply_rows, is_accurate, return_to_bounds, rounding_error, violation
 
 VIOLATED = 4.0  # times the rounding error: a smaller violation is left alone
 NO_COEFFICIENT = 1e-13  # of the largest, in a dependence among constraints
@@ -51,7 +51,7 @@ def _move_onto_working_set(w: State, x: Vector) -> None:
 @kernel
 def _most_violated(w: State, x: Vector) -> int:
     chosen, worst = -1, VIOLATED * rounding_error(w, x)
-    if not violation(w, x, 0, w.total) > worst:
+    if not violation(w, x) > worst:
         return chosen
     for k in range(w.total):
         excess = max(w.limits.lower[k] - x[k], x[k] - w.limits.upper[k])
@@ -151,9 +151,7 @@ def project(w: State, x: Vector) -> int:
     """
     for attempt in range(ATTEMPTS):  # a repeat has fresh factors, and starts nearer
         if _sweep(w, x):
-            if violation(w, x, 0, w.width) > 0.0:
-                clip(w, x)
-                apply_rows(w, x)
+            return_to_bounds(w, x)
             if is_finite(x, w.total) and is_accurate(w, x):
                 return codes.SUCCESS
         elif attempt:

@@ -46,7 +46,7 @@ def _is_hair(w: State, x: Vector) -> bool:
 @kernel
 def _project_widened(w: State, x: Vector, share: float) -> int:
     lower, upper, move = w.limits.lower, w.limits.upper, w.limits.correction
-    unit, rounding = violation(w, x, 0, w.total), rounding_error(w, x)
+    unit, rounding = violation(w, x), rounding_error(w, x)
     if not unit > 0.0:
         return codes.SUCCESS
     for k in range(w.total):

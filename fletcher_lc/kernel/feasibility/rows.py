@@ -5,20 +5,26 @@ from math import inf, sqrt
 from ..._compiler.jit import kernel
 from ..._compiler.lanes import (
     LANES,
+    Lanes,
+    any_above,
     highest,
     if_above,
     larger,
     load,
     load_until,
+    lowest,
     magnitude,
-    positions,
     smaller,
     splat,
+    square_root,
     store,
+    tag_of,
+    tagged,
     total,
+    totals,
 )
 from ..._compiler.views import Vector, tail
-from ..dense import absolute_dot, assign, dot, fill, largest, products
+from ..dense import absolute_dot, assign, dot, largest, products
 from ..state import State
 from .bounds import fold_rows
 
@@ -41,30 +47,39 @@ def user_index(w: State, k: int) -> int:
 
 
 @kernel
+def _survey_closely(w: State, j: int) -> None:
+    """Row j may vanish, hold residue, or have only one variable."""
+    row, top = tail(w.user_rows, j * w.n), w.limits.top[j]
+    if top <= VANISHING:
+        w.limits.top[j] = w.limits.least[j] = 1.0
+        return
+    leasts, counts, columns, zero = splat(inf), splat(0.0), splat(0.0), splat(0.0)
+    for i in range(0, w.n, LANES):
+        entries = magnitude(load_until(row, i, w.n))
+        leasts = if_above(entries, splat(NO_COEFFICIENT * top), smaller(entries, leasts), leasts)
+        counts = counts + if_above(entries, zero, splat(1.0), zero)
+        columns = if_above(entries, zero, tagged(splat(1.0), i), columns)
+    w.limits.least[j] = lowest(leasts)
+    if total(counts) == 1.0:
+        w.limits.sole[j], w.limits.has_sole = tag_of(highest(columns)), 1
+
+
+@kernel
 def survey_rows(w: State) -> bool:
     """Note the sizes of each row's coefficients. False if the rows are those of the last solve."""
     if w.limits.surveyed and not w.new_rows:
         return False
     w.limits.has_sole = 0
     for j in range(w.m):
-        row = tail(w.user_rows, j * w.n)
-        tops = counts = columns = zero = splat(0.0)
+        row, tops, leasts, zero = tail(w.user_rows, j * w.n), splat(0.0), splat(inf), splat(0.0)
         for i in range(0, w.n, LANES):
             entries = magnitude(load_until(row, i, w.n))
-            tops, counts = larger(entries, tops), counts + if_above(entries, zero, splat(1.0), zero)
-            columns = if_above(entries, zero, positions(i), columns)
-        top, count, leasts = highest(tops), total(counts), splat(inf)
-        for i in range(0, w.n, LANES):
-            entries = magnitude(load_until(row, i, w.n))
-            leasts = smaller(
-                if_above(entries, splat(NO_COEFFICIENT * top), entries, leasts), leasts
-            )
-        least = -highest(zero - leasts)
-        if top <= VANISHING:
-            top, least, count = 1.0, 1.0, 0.0
-        w.limits.top[j], w.limits.least[j] = top, least
-        w.limits.sole[j] = int(highest(columns)) if count == 1 else -1
-        w.limits.has_sole |= count == 1
+            tops = larger(entries, tops)
+            leasts = if_above(entries, zero, smaller(entries, leasts), leasts)
+        top, least = highest(tops), lowest(leasts)
+        w.limits.top[j], w.limits.least[j], w.limits.sole[j] = top, least, -1
+        if not (top > least > NO_COEFFICIENT * top and top > VANISHING):
+            _survey_closely(w, j)
     w.limits.surveyed, w.new_rows = 1, 0
     return True
 
@@ -73,13 +88,9 @@ def survey_rows(w: State) -> bool:
 def adopt_limits(w: State) -> None:
     """Take the user's limits as they are."""
     lower, upper = w.limits.given_lower, w.limits.given_upper
-    fill(lower, -inf, w.total)
-    fill(upper, inf, w.total)
-    for i in range(w.n):
-        lower[i], upper[i] = w.limits.user_lower[i], w.limits.user_upper[i]
-    for j in range(w.m):
-        lower[w.width + j] = w.limits.user_lower[w.n + j]
-        upper[w.width + j] = w.limits.user_upper[w.n + j]
+    for k in range(0, w.total, LANES):
+        store(lower, k, load(w.limits.user_lower, k))
+        store(upper, k, load(w.limits.user_upper, k))
     w.limits.shifted = 0
     if w.limits.has_sole:
         fold_rows(w)
@@ -126,25 +137,45 @@ def _compress_rows(w: State) -> bool:
 
 
 @kernel
+def _scale_extreme_row(w: State, j: int) -> float:
+    """Bring a row whose squares are out of range to unit length. Returns the length that it had."""
+    row = w.limits.rows[j]
+    unit = largest(row, w.width)
+    if not unit > VANISHING:
+        return 1.0
+    assign(row, 1.0 / unit, row, w.width)
+    length = sqrt(dot(row, row, w.width))
+    assign(row, 1.0 / length, row, w.width)
+    return length * unit
+
+
+@kernel
+def _take_row(w: State, j: int) -> Lanes:
+    """Express row j in the scaled variables. Returns partial sums of its squares."""
+    if j >= w.m:
+        return splat(1.0 / LANES)
+    row, given, squares = w.limits.rows[j], tail(w.user_rows, j * w.n), splat(0.0)
+    for i in range(0, w.width, LANES):
+        entries = load_until(given, i, w.n) * load(w.region.scale, i)
+        store(row, i, entries)
+        squares = squares + entries * entries
+    return squares
+
+
+@kernel
 def scale_rows(w: State) -> None:
     """Express the rows in the scaled variables, each with unit length."""
+    lengths = tail(w.region.scale, w.width)
+    for k in range(0, w.m, LANES):
+        squares = totals(
+            _take_row(w, k), _take_row(w, k + 1), _take_row(w, k + 2), _take_row(w, k + 3)
+        )
+        store(lengths, k, square_root(squares))
     for j in range(w.m):
-        row, given = w.limits.rows[j], tail(w.user_rows, j * w.n)
-        squares = splat(0.0)
-        for i in range(0, w.width, LANES):
-            entries = load_until(given, i, w.n) * load(w.region.scale, i)
-            store(row, i, entries)
-            squares = squares + entries * entries
-        length, unit = sqrt(total(squares)), 1.0
-        if not 1.0 / SQUARABLE < length < SQUARABLE:
-            unit = largest(row, w.width)
-            if unit > VANISHING:
-                assign(row, 1.0 / unit, row, w.width)
-                length = sqrt(dot(row, row, w.width))
-            else:
-                length = unit = 1.0
-        assign(row, 1.0 / length, row, w.width)
-        w.region.scale[w.width + j] = length * unit
+        if 1.0 / SQUARABLE < lengths[j] < SQUARABLE:
+            assign(w.limits.rows[j], 1.0 / lengths[j], w.limits.rows[j], w.width)
+        else:
+            lengths[j] = _scale_extreme_row(w, j)
     w.limits.is_sparse = _compress_rows(w)
 
 
@@ -183,22 +214,45 @@ def clip(w: State, x: Vector) -> None:
 
 
 @kernel
-def violation(w: State, x: Vector, first: int, end: int) -> float:
-    """The largest violation, or zero, among constraints first..end."""
+def _violations(w: State, x: Vector, first: int, end: int) -> Lanes:
     worst = splat(0.0)
     for k in range(first, end, LANES):
         value = load(x, k)
         worst = larger(
             larger(load(w.limits.lower, k) - value, value - load(w.limits.upper, k)), worst
         )
-    return highest(worst)
+    return worst
+
+
+@kernel
+def violation(w: State, x: Vector) -> float:
+    """The largest, or zero."""
+    return highest(_violations(w, x, 0, w.total))
+
+
+@kernel
+def misses_bound(w: State, x: Vector, amount: float) -> bool:
+    return any_above(_violations(w, x, 0, w.width), splat(amount))
+
+
+@kernel
+def misses_row(w: State, x: Vector, amount: float) -> bool:
+    return any_above(_violations(w, x, w.width, w.total), splat(amount))
+
+
+@kernel
+def return_to_bounds(w: State, x: Vector) -> None:
+    """Clip x, and keep its rows' values true."""
+    if misses_bound(w, x, 0.0):
+        clip(w, x)
+        apply_rows(w, x)
 
 
 @kernel
 def is_accurate(w: State, x: Vector) -> bool:
     """Whether each row holds about as well as our units allow. The verdict is `is_feasible`'s."""
     rounding = PILED_UP * rounding_error(w, x)
-    if violation(w, x, w.width, w.total) <= rounding:
+    if not misses_row(w, x, rounding):
         return True
     for j in range(w.m):
         excess = max(

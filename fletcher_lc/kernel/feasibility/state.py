@@ -9,8 +9,8 @@ class Limits:
     """`w.limits`: the constraints."""
 
     # ---- In the user's units.
-    user_lower: Annotated[Vector, "constraints"]
-    user_upper: Annotated[Vector, "constraints"]
+    user_lower: Annotated[Vector, "total"]
+    user_upper: Annotated[Vector, "total"]
     given_lower: Annotated[Vector, "total"]  # with bounds for rows of one variable, and no hairs
     given_upper: Annotated[Vector, "total"]
     surveyed: int  # the next three describe the present rows

@@ -11,7 +11,7 @@ from ..region.step_control import measure_step
 from ..state import State
 from ..verdict.checks import is_feasible
 from .repair import make_feasible
-from .rows import ON_LIMIT, ROUNDING, apply_rows, clip, is_accurate, rounding_error, violation
+from .rows import ON_LIMIT, ROUNDING, is_accurate, misses_row, return_to_bounds, rounding_error
 
 MEANT = 1e-3  # of its move: a gap to the bound that is no rounding error
 
@@ -43,11 +43,8 @@ def make_trial(w: State) -> bool:
             on_bound = smaller(on_bound, MEANT * magnitude(step))
         store(trial, i, if_above(on_bound, magnitude(limit - moved), limit, moved))
     correct_rows(w, trial)
-    if violation(w, trial, 0, w.width) > 0.0:
-        clip(w, trial)
-        apply_rows(w, trial)
-    close = violation(w, trial, w.width, w.total) <= rounding
-    if (close or is_accurate(w, trial)) and is_feasible(w, trial):
+    return_to_bounds(w, trial)
+    if (not misses_row(w, trial, rounding) or is_accurate(w, trial)) and is_feasible(w, trial):
         return True
     release_inactive(w, trial)
     return project_trial(w)

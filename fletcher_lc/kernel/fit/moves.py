@@ -16,6 +16,7 @@ from ..._compiler.layout import view
 from ..._compiler.views import Vector, tail
 from .. import codes
 from ..dense import add_outer, assign, dot, fill, multiply, products
+from ..feasibility.bounds import own_index
 from ..state import State
 from .basis import append_free, append_normal, orthogonalise
 from .state import Fit
@@ -52,9 +53,10 @@ def _localise(fit: Fit, w: State, cone: State) -> bool:
             row[i] = given[i] * steps[i] / length if length > 0.0 else 0.0
         below[k], above[k] = -inf, inf
         if length > 0.0:
-            rounding = inf if lower[k] == upper[k] else ON_ROW * terms
-            below[k] = -_room(value - lower[k] - rounding, length)
-            above[k] = _room(upper[k] - value - rounding, length)
+            low, high = lower[own_index(w, k)], upper[own_index(w, k)]
+            rounding = inf if low == high else ON_ROW * terms
+            below[k] = -_room(value - low - rounding, length)
+            above[k] = _room(high - value - rounding, length)
             near |= below[k] > -inf or above[k] < inf
     return near
 

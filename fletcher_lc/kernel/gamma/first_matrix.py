@@ -10,7 +10,7 @@ from math import sqrt
 from ..._compiler.jit import kernel
 from ..._compiler.lanes import (
     LANES,
-    highest,
+    any_above,
     if_above,
     larger,
     load,
@@ -31,7 +31,7 @@ AGREEING = 0.8  # the mean sign of δᵢyᵢ that makes a first pair convincing
 PERFECT = 1e-6  # a misfit this small says no more than one of zero
 WIDEST = 1e40  # the ratio of dᵢ to the mean curvature, so that products stay finite
 BELOW = 0.5  # D's share of the curvature measured: from below, SR1 keeps Γ positive definite
-SHARPNESS = 8  # that share tends to 1 once the misfit is below the inverse of this
+SHARPNESS = 3  # squarings of 1 + misfit: that share tends to 1 once the misfit is below 1/8
 
 
 @kernel
@@ -106,7 +106,10 @@ def propose_first(w: State, modelled: float, measured: float) -> tuple[bool, flo
         misfit = _misfit(w, proposed, measured)
 
     # A D that fits needs no margin. Where Γ fell short, D goes up towards yᵀD⁻¹y = yᵀδ.
-    share = BELOW + (1.0 - BELOW) / (1.0 + misfit) ** SHARPNESS
+    unfit = 1.0 + misfit
+    for _ in range(SHARPNESS):
+        unfit *= unfit
+    share = BELOW + (1.0 - BELOW) / unfit
     if seen and modelled > 0.0:
         needed = weighted_squares(w.gamma.first, step, w.width) / modelled
         share = max(share, min(BELOW * needed, 1.0 + misfit))
@@ -123,7 +126,7 @@ def first_is_off(w: State, factor: float) -> bool:
     for i in range(0, w.width, LANES):
         first, proposed = load(w.gamma.first, i), load(w.gamma.proposed, i)
         beyond = larger(larger(first, proposed) - factor * smaller(first, proposed), beyond)
-    return highest(beyond) > 0.0
+    return any_above(beyond, splat(0.0))
 
 
 @kernel

@@ -3,7 +3,17 @@
 from math import inf, sqrt
 
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, highest, larger, load, magnitude, splat, store, total
+from ..._compiler.lanes import (
+    LANES,
+    any_above,
+    highest,
+    larger,
+    load,
+    magnitude,
+    splat,
+    store,
+    total,
+)
 from ..._compiler.views import Vector
 from .. import codes
 from ..dense import assign_sum, dot
@@ -74,7 +84,7 @@ def apply_pair(w: State, step: Vector, change: Vector, bend: Vector) -> None:
         store(error, i, load(change, i) - load(bend, i))
         noise = EXACT * magnitude(load(bend, i)) + ROUNDINGS * w.precision * magnitude(load(w.g, i))
         beyond_noise = larger(magnitude(load(error, i)) - noise, beyond_noise)
-    if highest(beyond_noise) == 0.0:
+    if not any_above(beyond_noise, splat(0.0)):
         return
     if w.update == codes.PSB:
         _psb(w, step, error)

@@ -9,7 +9,19 @@ with no triangular solve and no chain of rotations to hold up the vector unit.
 from math import copysign, sqrt
 
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, load, splat, store, total
+from ..._compiler.lanes import (
+    LANES,
+    highest,
+    larger,
+    load,
+    magnitude,
+    splat,
+    square_root,
+    store,
+    tag_of,
+    tagged,
+    total,
+)
 from ..._compiler.views import Matrix, Vector
 from ..dense import (
     LONG,
@@ -24,7 +36,10 @@ from ..dense import (
     four_products,
     largest,
     products,
+    put,
+    set_axis,
     swap,
+    take_column,
 )
 from ..state import State
 
@@ -42,19 +57,16 @@ SINGULAR = 1e-8  # an update that leaves less than this share of a curvature mak
 def concentrate(w: State, basis: Matrix, count: int, weights: Vector) -> float:
     """Reflect the rows so that a linear form, `weights` on them now, is zero on all but the last.
 
-    Returns its value on the last. Destroys `weights`.
+    Returns its value on the last. Destroys `weights`, which must be padded with zeros.
     """
-    last, pivot, squares = count - 1, 0, 0.0
-    if count == 0:
-        return 0.0
-    if count == 1:
-        return float(weights[0])
-    top = 0.0
-    for k in range(count):
-        square = weights[k] * weights[k]
-        squares += square
-        pivot, top = k if square > top else pivot, max(top, square)
-    if top == 0.0:
+    if count <= 1:
+        return float(weights[0]) if count else 0.0
+    sums = tops = splat(0.0)
+    for k in range(0, count, LANES):
+        part = load(weights, k)
+        sums, tops = sums + part * part, larger(tagged(magnitude(part), k), tops)
+    squares, pivot, last = total(sums), tag_of(highest(tops)), count - 1
+    if not squares > 0.0:
         return 0.0
     swap(basis[pivot], basis[last], w.width)
     value = weights[pivot]
@@ -86,16 +98,14 @@ def first_entry(w: State, k: int) -> int:
 
 @kernel
 def along_normal(w: State, out: Vector, basis: Matrix, count: int, k: int) -> None:
-    """The product of each row of `basis` with the normal of constraint k."""
+    """The product of each row of `basis` with the normal of constraint k. Destroys `work`."""
     if k < w.width:
-        for j in range(count):
-            out[j] = basis[j][k]
+        take_column(out, basis, count, k)
     elif w.limits.is_sparse:
         fill(out, 0.0, count)
         for entry in range(first_entry(w, k), w.limits.sparse_ends[k - w.width]):
-            column, value = w.limits.sparse_columns[entry], w.limits.sparse_values[entry]
-            for j in range(count):
-                out[j] += value * basis[j][column]
+            take_column(w.work, basis, count, w.limits.sparse_columns[entry])
+            add(out, w.limits.sparse_values[entry], w.work, count)
     else:
         products(out, basis, count, w.limits.rows[k - w.width])
 
@@ -222,7 +232,8 @@ def _promote_axes(w: State) -> None:
     C is then an inverse Cholesky factor. Its triangle costs a sixth of conjugating each row, and
     it mixes no stiff variable with a soft one, whatever their curvatures.
     """
-    curved, count, left, d = w.held.curved, 0, 0, w.work
+    curved, inverses, count, left = w.held.curved, w.other_work, 0, 0
+    fill(inverses, 0.0, w.width)  # of the rows' curvatures, as no root should hold up the next row
     for i in range(w.n):
         if not w.held.free[i]:
             continue
@@ -230,23 +241,26 @@ def _promote_axes(w: State) -> None:
         if count % LANES == 0:
             for k in range(count, count + LANES):
                 fill(curved[k], 0.0, w.width)
-        fill(d, 0.0, w.width)
+        set_axis(w.work, i, 1.0, w.width)
         for k in range(0, count, LANES):
             size = min(w.width, k + LANES + i - count)
-            weights = four_products(curved, k, row, size)
+            couplings = four_products(curved, k, row, size)
+            weights = couplings * load(inverses, k)
             store(w.weights, k, weights)
-            squares = squares + weights * weights
-            add_four(d, -1.0, w.weights, curved, k, size)
+            squares = squares + weights * couplings
+            add_four(w.work, -1.0, w.weights, curved, k, size)
         after = before - total(squares)
         if after > PLAIN * before > TINY:
-            factor = 1.0 / sqrt(after)
-            assign(curved[count], factor, d, i)
-            curved[count][i] = factor
+            assign(curved[count], 1.0, w.work, i + 1)
+            put(inverses, count, 1.0 / after)
             count += 1
         else:
-            fill(w.held.flat[left], 0.0, w.width)
-            w.held.flat[left][i] = 1.0
+            set_axis(w.held.flat[left], i, 1.0, w.width)
             left += 1
+    for k in range(0, count, LANES):
+        store(inverses, k, square_root(load(inverses, k)))
+    for k in range(count):
+        assign(curved[k], inverses[k], curved[k], min(w.width, k + 1 + w.n - count))
     w.held.n_curved, w.held.n_flat = count, left
 
 
@@ -254,8 +268,7 @@ def _promote_axes(w: State) -> None:
 def set_identity(w: State, curvature: float) -> None:
     """Γ = curvature·I. All directions must be flat and orthonormal, as phase 1 leaves them."""
     for i in range(w.n):
-        fill(w.gamma.matrix[i], 0.0, w.width)
-        w.gamma.matrix[i][i] = curvature
+        set_axis(w.gamma.matrix[i], i, curvature, w.width)
     for k in range(w.held.n_flat):
         assign(w.held.curved[k], 1.0 / sqrt(curvature), w.held.flat[k], w.width)
     w.held.n_curved, w.held.n_flat = w.held.n_flat, 0
@@ -266,12 +279,9 @@ def set_diagonal(w: State, diagonal: Vector) -> None:
     """Γ = a positive diagonal, with all directions curved. Each held row costs O(n²)."""
     w.held.n_curved = w.held.n_flat = 0
     for i in range(w.n):
-        fill(w.gamma.matrix[i], 0.0, w.width)
-        w.gamma.matrix[i][i] = diagonal[i]
+        set_axis(w.gamma.matrix[i], i, diagonal[i], w.width)
         if w.held.free[i]:
-            row = w.held.curved[w.held.n_curved]
-            fill(row, 0.0, w.width)
-            row[i] = 1.0 / sqrt(diagonal[i])
+            set_axis(w.held.curved[w.held.n_curved], i, 1.0 / sqrt(diagonal[i]), w.width)
             w.held.n_curved += 1
     _restrict_to_rows(w)
 
@@ -298,7 +308,7 @@ def add_rank_one(w: State, factor: float, v: Vector, kept: float) -> None:
 
     CΓCᵀ becomes I + factor·uuᵀ, and C is multiplied by the inverse square root of that.
     """
-    add_outer(w.gamma.matrix, w.n, factor, v, v)
+    add_outer(w.gamma.matrix, w.width, factor, v, v)
     w.held.pivots += 2
     if kept > SINGULAR:
         root = sqrt(kept)

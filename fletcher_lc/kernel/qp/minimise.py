@@ -10,6 +10,8 @@ from math import inf
 from ..._compiler.jit import kernel
 from ..._compiler.lanes import (
     LANES,
+    any_above,
+    highest,
     if_above,
     larger,
     load,
@@ -17,6 +19,8 @@ from ..._compiler.lanes import (
     smaller,
     splat,
     store,
+    tag_of,
+    tagged,
     total,
 )
 from ..dense import (
@@ -26,9 +30,9 @@ from ..dense import (
     assign_sum,
     dot,
     fill,
-    index_of_highest,
     largest,
     products,
+    put,
 )
 from ..state import State
 from .directions import promote_all, times_gamma
@@ -49,16 +53,18 @@ SLOPE_ROUNDING = 1e-10  # of the terms of gᵀp, which that test allows
 def set_box(w: State, radius: float) -> None:
     """Start from δ = 0 within the constraints and |δᵢ| ≤ radius·sizeᵢ."""
     share = WARY_SHARE if w.region.wary else 1.0
-    for k in range(0, w.total, LANES):
-        reach = radius * load(w.region.size, k) if k < w.width else splat(inf)
-        store(
-            w.qp.step_lower,
-            k,
-            larger(share * (load(w.limits.lower, k) - load(w.x, k)), 0.0 - reach),
-        )
-        store(w.qp.step_upper, k, smaller(share * (load(w.limits.upper, k) - load(w.x, k)), reach))
-        store(w.qp.step, k, splat(0.0))
-    fill(w.qp.bend, 0.0, w.width)
+    qp, lower, upper = w.qp, w.limits.lower, w.limits.upper
+    for i in range(0, w.width, LANES):
+        reach, value = radius * load(w.region.size, i), load(w.x, i)
+        store(qp.step_lower, i, larger(share * (load(lower, i) - value), 0.0 - reach))
+        store(qp.step_upper, i, smaller(share * (load(upper, i) - value), reach))
+        store(qp.step, i, splat(0.0))
+        store(qp.bend, i, splat(0.0))
+    for k in range(w.width, w.total, LANES):
+        value = load(w.x, k)
+        store(qp.step_lower, k, share * (load(lower, k) - value))
+        store(qp.step_upper, k, share * (load(upper, k) - value))
+        store(qp.step, k, splat(0.0))
 
 
 @kernel
@@ -106,7 +112,7 @@ def _newton_steps(w: State) -> bool:
         assign_sum(p, p, -share, removed, w.width)
         assign(p, 1.0 - length, p, w.width)
         if blocking < w.width:
-            p[blocking] = 0.0
+            put(p, blocking, 0.0)
     _update_slope(w)
     if blocking < 0 and w.held.pivots:
         left = abs(dot(w.qp.slope, p, w.width)) - MISSED * curvature
@@ -118,11 +124,11 @@ def _newton_steps(w: State) -> bool:
 @kernel
 def _wrongly_held(w: State) -> int:
     """The held inequality whose multiplier is most wrong in sign, or -1."""
-    zero = held = splat(0.0)
+    zero = held = worst_bound = splat(0.0)
     for k in range(0, w.total, LANES):
         side = magnitude(load(w.held.side, k))
         held = held + if_above(load(w.limits.upper, k), load(w.limits.lower, k), side, zero)
-    if total(held) == 0.0:
+    if not any_above(held, zero):
         return -1
     split(w, w.qp.slope)
     noise = 0.0
@@ -130,12 +136,13 @@ def _wrongly_held(w: State) -> int:
         noise = max(slope_noise(w), NOISE * largest(w.held.row_weights, w.held.n_active))
     for i in range(0, w.width, LANES):
         wrong = (load(w.held.side, i) - load(w.qp.marked, i)) * load(w.held.remainder, i)
-        wrong = if_above(wrong, noise + NOISE * magnitude(load(w.g, i)), wrong, zero)
-        store(
-            w.qp.scores, i, if_above(load(w.limits.upper, i), load(w.limits.lower, i), wrong, zero)
-        )
-    chosen = index_of_highest(w.qp.scores, w.width)
-    worst = noise if chosen < 0 else w.qp.scores[chosen]
+        wrong = if_above(load(w.limits.upper, i), load(w.limits.lower, i), wrong, zero)
+        beyond = if_above(wrong, noise + NOISE * magnitude(load(w.g, i)), tagged(wrong, i), zero)
+        worst_bound = larger(beyond, worst_bound)
+    chosen, worst = -1, noise
+    if any_above(worst_bound, zero):
+        worst = highest(worst_bound)
+        chosen = tag_of(worst)
     for j in range(w.held.n_active):
         k = w.held.active_rows[j]
         wrong_row = w.held.side[k] * w.held.row_weights[j]
@@ -176,7 +183,7 @@ def minimise_model(w: State, linear: bool) -> None:
 
         k = _wrongly_held(w)
         if k < 0:  # only now is it worth a product with Γ for each level direction
-            if linear or not follow_concavity(w):
+            if linear or not (w.held.n_flat and follow_concavity(w)):
                 return
             _update_slope(w)
             continue

@@ -8,8 +8,20 @@ lowers the virtual objective at every pivot, so no working set recurs.
 from math import inf
 
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, highest, if_above, larger, load, magnitude, splat, store
-from ..dense import add, add_combination, assign, index_of_highest, largest
+from ..._compiler.lanes import (
+    LANES,
+    any_above,
+    highest,
+    if_above,
+    larger,
+    load,
+    magnitude,
+    splat,
+    store,
+    tag_of,
+    tagged,
+)
+from ..dense import add, add_combination, assign, largest, put
 from ..feasibility.rows import apply_rows
 from ..state import State
 from .working_set import hold
@@ -48,18 +60,19 @@ def _first_blocking(w: State, reach: float, noise: float, give: float) -> tuple[
         room, rate = larger(room, zero), magnitude(rate)
         store(w.qp.scores, k, room)
         overshoot = larger(if_above(rate, splat(noise), reach * rate - room, zero), overshoot)
-    if not highest(overshoot) > give:
+    if not any_above(overshoot, splat(give)):
         return -1, reach
     for k in range(0, w.total, LANES):
         rate = magnitude(load(rates, k))
         share = rate / (load(w.qp.scores, k) + give)
         nearness = larger(if_above(rate, splat(noise), share, zero), nearness)
-    length = ROUNDED_UP / highest(nearness)
+    nearest, squarest = highest(nearness), zero
     for k in range(0, w.total, LANES):
         rate = magnitude(load(rates, k))
-        store(w.qp.scores, k, if_above(load(w.qp.scores, k), length * rate, zero, rate))
-    blocking = index_of_highest(w.qp.scores, w.total)
-    return blocking, max(0.0, _room(w, blocking)) / abs(rates[blocking])
+        met = if_above(nearest * load(w.qp.scores, k), ROUNDED_UP * rate, zero, tagged(rate, k))
+        squarest = larger(met, squarest)
+    blocking = tag_of(highest(squarest))
+    return blocking, w.qp.scores[blocking] / abs(rates[blocking])
 
 
 @kernel
@@ -147,7 +160,7 @@ def move(w: State, reach: float, either_way: bool, enough: float) -> tuple[int, 
     # A constraint that blocks its own release had a multiplier of rounding error: it stays marked.
     side = 0.0 if blocking < 0 else 1.0 if w.qp.direction[blocking] > 0.0 else -1.0
     if w.qp.released >= 0 and (blocking != w.qp.released or side != w.qp.marked[blocking]):
-        w.qp.marked[w.qp.released] = 0.0
+        put(w.qp.marked, w.qp.released, 0.0)
     w.qp.released = -1
     if 0 <= blocking < w.width and length >= enough:
         limit = w.qp.step_upper[blocking] if side > 0.0 else -w.qp.step_lower[blocking]

@@ -8,9 +8,20 @@ move that changes the rows by r. Phase 1, the LP and the QP all pivot through `h
 from math import sqrt
 
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, highest, if_above, larger, load, splat
+from ..._compiler.lanes import LANES, any_above, first_lanes, if_above, larger, load, splat, store
 from ..._compiler.views import Vector
-from ..dense import add, add_combination, add_outer, assign, dot, fill, multiply, products
+from ..dense import (
+    add,
+    add_combination,
+    add_outer,
+    assign,
+    dot,
+    fill,
+    multiply,
+    products,
+    put,
+    set_axis,
+)
 from ..feasibility.rows import ON_LIMIT, ROUNDING, SMALLEST_X, apply_rows, no_slack, rounding_error
 from ..state import State
 from .directions import add_flat, along_normal, first_entry, restrict
@@ -27,8 +38,8 @@ MOST_PIVOTS = 20  # for each constraint, against a cycle that rounding keeps up
 def clear(w: State) -> None:
     fill(w.held.side, 0.0, w.total)
     w.held.n_active = w.held.n_curved = w.held.n_flat = w.held.pivots = w.held.stale = 0
-    for i in range(w.n):
-        w.held.free[i] = 1.0
+    for i in range(0, w.width, LANES):
+        store(w.held.free, i, first_lanes(splat(1.0), w.n - i))
     _span_free_variables(w)
 
 
@@ -48,9 +59,7 @@ def face_dimension(w: State) -> int:
 def _span_free_variables(w: State) -> None:
     for i in range(w.n):
         if w.held.side[i] == 0:
-            row = w.held.flat[w.held.n_flat]
-            fill(row, 0.0, w.width)
-            row[i] = 1.0
+            set_axis(w.held.flat[w.held.n_flat], i, 1.0, w.width)
             w.held.n_flat += 1
 
 
@@ -91,11 +100,9 @@ def split_normal(w: State, k: int) -> float:
     Returns |z|², or zero if the constraint depends on the working set.
     """
     z = w.other_work
-    fill(w.held.row_weights, 0.0, w.held.n_active)
     along_normal(w, w.held.row_weights, w.held.duals, w.held.n_active, k)
     if k < w.width:
-        fill(w.held.remainder, 0.0, w.width)
-        w.held.remainder[k] = 1.0
+        set_axis(w.held.remainder, k, 1.0, w.width)
     else:
         assign(w.held.remainder, 1.0, w.limits.rows[k - w.width], w.width)
     _subtract_rows(w, w.held.row_weights)
@@ -118,7 +125,7 @@ def hold_split(w: State, k: int, side: float, squares: float) -> None:
     z, count = w.other_work, w.held.n_active
     add_outer(w.held.duals, count, -1.0 / squares, w.held.row_weights, z)
     if k < w.width:
-        w.held.free[k] = 0.0
+        put(w.held.free, k, 0.0)
         for j in range(count):
             w.held.duals[j][k] = 0.0
     else:
@@ -126,7 +133,7 @@ def hold_split(w: State, k: int, side: float, squares: float) -> None:
         assign(w.held.normals[count], 1.0, w.limits.rows[k - w.width], w.width)
         w.held.active_rows[count] = k
         w.held.n_active += 1
-    w.held.side[k] = side
+    put(w.held.side, k, side)
     w.held.pivots += 1
     restrict(w, k)
 
@@ -149,8 +156,8 @@ def release(w: State, k: int) -> None:
             w.weights[j] = w.held.normals[j][k]
         fill(edge, 0.0, w.width)
         add_combination(edge, -1.0, w.weights, w.held.duals, w.held.n_active)
-        edge[k] = 1.0
-        w.held.free[k] = 1.0
+        put(edge, k, 1.0)
+        put(w.held.free, k, 1.0)
     else:
         place, last = 0, w.held.n_active - 1
         while w.held.active_rows[place] != k:
@@ -164,7 +171,7 @@ def release(w: State, k: int) -> None:
     products(w.weights, w.held.duals, w.held.n_active, edge)
     add_outer(w.held.duals, w.held.n_active, -1.0 / squares, w.weights, edge)
     add_flat(w, edge)
-    w.held.side[k] = 0
+    put(w.held.side, k, 0.0)
     w.held.pivots += 1
     if not sqrt(squares) < LONG_DUAL:
         w.held.stale = 1
@@ -197,10 +204,10 @@ def release_inactive(w: State, x: Vector) -> None:
         side = load(w.held.side, k)
         limit = if_above(side, splat(0.0), load(w.limits.upper, k), load(w.limits.lower, k))
         widest = larger(side * (limit - load(x, k)), widest)
-    if highest(widest) <= ON_LIMIT * ROUNDING * SMALLEST_X:
+    if not any_above(widest, splat(ON_LIMIT * ROUNDING * SMALLEST_X)):
         return
     near = no_slack(w, x)
-    if highest(widest) <= near:
+    if not any_above(widest, splat(near)):
         return
     for k in range(w.total):
         if w.held.side[k] and slack(w, x, k) > near:

@@ -22,6 +22,7 @@ from ..._compiler.lanes import (
 )
 from ..._compiler.views import tail
 from ..dense import fill, largest
+from ..feasibility.bounds import own_index
 from ..feasibility.rows import NO_COEFFICIENT
 from ..state import State
 
@@ -39,7 +40,9 @@ EXTREME = 300.0  # binary orders, so that squares stay finite
 @kernel
 def _forced_level(w: State, j: int) -> float:
     """The size of a term that row j's limits call for. A large total is shared among the terms."""
-    level = max(w.limits.user_lower[w.n + j], -w.limits.user_upper[w.n + j], 0.0)
+    level = max(w.limits.user_lower[w.width + j], -w.limits.user_upper[w.width + j], 0.0)
+    if level == 0.0:
+        return level
     return max(min(level, w.limits.top[j]), level / w.n)
 
 
@@ -48,7 +51,8 @@ def _negligible_size(w: State) -> float:
     """The size of x, in the user's units, up to which a datum is residue."""
     top = 0.0
     for k in range(w.constraints):
-        lower, upper = abs(w.limits.user_lower[k]), abs(w.limits.user_upper[k])
+        own = own_index(w, k)
+        lower, upper = abs(w.limits.user_lower[own]), abs(w.limits.user_upper[own])
         size = max(lower if lower < inf else 0.0, upper if upper < inf else 0.0)
         top = max(top, max(size, abs(w.point[k])) if k < w.n else size / w.limits.top[k - w.n])
         if top >= 1.0:

@@ -9,7 +9,18 @@ from math import inf
 
 from ..._compiler.exponents import exponent, power_of_two
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, highest, larger, load, magnitude, smaller, splat, store
+from ..._compiler.lanes import (
+    LANES,
+    any_above,
+    if_above,
+    larger,
+    load,
+    load_until,
+    magnitude,
+    smaller,
+    splat,
+    store,
+)
 from ..._compiler.views import Vector
 from ..dense import fill, largest, largest_product, multiply
 from ..feasibility.interior import forget_centre
@@ -33,9 +44,9 @@ def _adopt_scale(w: State, new_rows: bool) -> None:
     for i in range(w.n):
         new_rows |= w.region.scale[i] != w.region.new_scale[i]
     if new_rows:
-        fill(w.region.scale, 1.0, w.total)
-        for i in range(w.n):
-            w.region.scale[i] = w.region.new_scale[i]
+        for i in range(0, w.width, LANES):
+            scale = load_until(w.region.new_scale, i, w.n)
+            store(w.region.scale, i, if_above(scale, splat(0.0), scale, splat(1.0)))
         scale_rows(w)
     scale_limits(w)
 
@@ -170,7 +181,7 @@ def sizes_have_drifted(w: State, orders: int) -> bool:
     for i in range(0, w.width, LANES):
         size = load(w.region.size, i)
         beyond = larger(larger(size - limit, 1.0 - limit * size), beyond)
-    return highest(beyond) > 0.0
+    return any_above(beyond, splat(0.0))
 
 
 @kernel

@@ -92,8 +92,9 @@ def adjust_radius(w: State, decrease: float) -> None:
     elif decrease > GOOD * w.predicted:
         if w.region.radius >= MOST_GROWTH * w.step_length:
             return
-        growth = sqrt(CUBIC_SHARE * decrease / abs(w.cubic)) if w.has_gradient else GROWTH
-        growth = min(max(growth, GROWTH), MOST_GROWTH)
+        growth = GROWTH
+        if w.has_gradient and CUBIC_SHARE * decrease > GROWTH * GROWTH * abs(w.cubic):
+            growth = min(sqrt(CUBIC_SHARE * decrease / abs(w.cubic)), MOST_GROWTH)
         w.region.radius = min(max(w.region.radius, growth * w.step_length), w.max_radius)
 
 

@@ -10,7 +10,7 @@ from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES, highest, larger, load, magnitude, splat
 from ..dense import assign, assign_sum, largest, multiply
 from ..feasibility.interior import find_centre
-from ..feasibility.rows import rounding_error, violation
+from ..feasibility.rows import misses_bound, rounding_error
 from ..qp.working_set import face_dimension, split
 from ..region.step_control import relative_length
 from ..state import State
@@ -121,7 +121,7 @@ def _lay_line(w: State) -> bool:
     w.slopes.taken = 0
     for _ in range(HALVINGS):
         assign_sum(w.slopes.sample, w.x, 1.0, line, w.width)
-        if violation(w, w.slopes.sample, 0, w.width) <= rounding_error(w, w.x) and admit(
+        if not misses_bound(w, w.slopes.sample, rounding_error(w, w.x)) and admit(
             w, w.slopes.sample
         ):
             return largest(line, w.width) > RESOLVED * rounding_error(w, w.x)

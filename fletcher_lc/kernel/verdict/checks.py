@@ -5,10 +5,11 @@ can decide them. `optimality` has the checks on f. docs/method.md states them al
 from math import inf
 
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, highest, larger, load, load_until, splat, store
+from ..._compiler.lanes import LANES, any_above, larger, load, splat, store
 from ..._compiler.views import Vector, tail
 from ..codes import NO_LIMIT
 from ..dense import fill, is_finite
+from ..feasibility.bounds import own_index
 from ..state import State
 
 FEASIBLE = 1e-9  # a row may miss a limit by this share of Σ|aᵢxᵢ| or of max|aᵢ|
@@ -34,13 +35,13 @@ def is_feasible(w: State, x: Vector) -> bool:
 
     A scaled row's value times its unit is a·x, up to the rounding of the same terms.
     """
-    lower, upper, worst = tail(w.limits.user_lower, w.n), tail(w.limits.user_upper, w.n), splat(0.0)
-    for j in range(0, w.m, LANES):
-        values = load(x, w.width + j) * load(w.region.scale, w.width + j)
-        excesses = larger(load_until(lower, j, w.m) - values, values - load_until(upper, j, w.m))
-        store(w.limits.excess, j, MARGIN * excesses)
-        worst = larger(MARGIN * excesses - FEASIBLE * load(w.limits.top, j), worst)
-    for j in range(w.m if highest(worst) > 0.0 else 0):
+    lower, upper, worst = w.limits.user_lower, w.limits.user_upper, splat(0.0)
+    for k in range(w.width, w.total, LANES):
+        values = load(x, k) * load(w.region.scale, k)
+        excesses = MARGIN * larger(load(lower, k) - values, values - load(upper, k))
+        store(w.limits.excess, k - w.width, excesses)
+        worst = larger(excesses - FEASIBLE * load(w.limits.top, k - w.width), worst)
+    for j in range(w.m if any_above(worst, splat(0.0)) else 0):
         if not is_within_allowance(w, x, j, w.limits.excess[j]):
             return False
     return is_finite(x, w.total)
@@ -81,7 +82,9 @@ def is_proof(w: State, last_resort: bool) -> bool:
         y[i] = 0.0 if abs(sums[i]) <= max(CANCELLED * terms[i], residue) else -sums[i]
     for k in range(w.constraints):
         if y[k] != 0.0:
-            term = y[k] * (w.limits.user_lower[k] if y[k] > 0.0 else w.limits.user_upper[k])
+            term = (
+                y[k] * (w.limits.user_lower if y[k] > 0.0 else w.limits.user_upper)[own_index(w, k)]
+            )
             gap, gap_terms = gap + term, gap_terms + abs(term)
         w.active[k] = -1 if y[k] > 0.0 else 1 if y[k] < 0.0 else 0
     return inf > gap > max(CANCELLED * gap_terms, 0.0 if last_resort else HAIR * whole)

@@ -41,10 +41,24 @@ SHARED_FLOOR = 1e-6  # of the largest allowance: what solving for multipliers sp
 
 
 @kernel
+def _blend_sensitivity(w: State, accepted: bool, local: bool) -> None:
+    length = relative_length(w, w.qp.step, w.region.present)
+    kept = min(1.0 - FORGETTING * min(1.0, length * (1.0 / SHORT)), 1.0 / length)
+    shortest = min(SHORTEST_MEASURE, max(SHORTEST_EVER, SHORT_STEP * w.tol))
+    memory, weight = kept if accepted else 1.0, 1.0 / max(length, shortest) if local else 0.0
+    if local and length > STEADY:
+        steady = w.curvature / (length * length)
+        w.verdict.steady_curvature = max(steady, kept * kept * w.verdict.steady_curvature)
+    sensitivity = w.verdict.sensitivity
+    for i in range(0, w.width, LANES):
+        measured = weight * magnitude(load(w.change, i))
+        store(sensitivity, i, larger(measured, memory * load(sensitivity, i)))
+
+
+@kernel
 def record_sensitivity(w: State, accepted: bool, local: bool) -> None:
     """Note how much each gᵢ changed over the step, if that is `local`: true of both its ends."""
     find_present_sizes(w, w.trial if accepted else w.x)
-    length = relative_length(w, w.qp.step, w.region.present)
     short, parabolic = w.step_length <= SHORT, local
     # After a long step that failed, the change may all lie in a wall at the far end.
     local &= accepted or short or w.verdict.probing != 0
@@ -52,21 +66,16 @@ def record_sensitivity(w: State, accepted: bool, local: bool) -> None:
     hidden = max(MOST_ROUNDING * (abs(w.f) + w.first_f - w.f), w.slopes.band)
     if abs(w.cubic) > max(PARABOLIC * abs(w.curvature), hidden):
         local = short = False
-    kept = min(1.0 - FORGETTING * min(1.0, length / SHORT), 1.0 / length)
-    memory = 1.0 if not accepted else kept if local or short else 0.0
-    shortest = min(SHORTEST_MEASURE, max(SHORTEST_EVER, SHORT_STEP * w.tol))
-    weight = 1.0 / max(length, shortest) if local else 0.0
-    if local and length > STEADY:
-        steady = w.curvature / (length * length)
-        w.verdict.steady_curvature = max(steady, kept * kept * w.verdict.steady_curvature)
-    sensitivity, own = w.verdict.sensitivity, w.verdict.own_sensitivity
+    if local or short:
+        _blend_sensitivity(w, accepted, local)
+    elif accepted:
+        fill(w.verdict.sensitivity, 0.0, w.width)
+    own = w.verdict.own_sensitivity
     for i in range(0, w.width, LANES):
-        measured = weight * magnitude(load(w.change, i))
-        store(sensitivity, i, larger(measured, memory * load(sensitivity, i)))
         move, scale = magnitude(load(w.qp.step, i)), load(w.region.scale, i)
-        quotient = (
-            (1.0 if parabolic else 0.0) * magnitude(load(w.change, i)) / (move * scale * scale)
-        )
+        quotient = splat(0.0)
+        if parabolic:
+            quotient = magnitude(load(w.change, i)) / (move * scale * scale)
         store(own, i, if_above(move, MOVED * load(w.region.present, i), quotient, load(own, i)))
 
 

@@ -86,7 +86,7 @@ def recover(w: State) -> int:
     if diverges(w, SUSPECT_GROWTH) and not is_small_beside_f(w, NEGLIGIBLE):
         return finish(w, codes.UNBOUNDED)
     tolerated = (ON_ROW if v.retries > 1 else 2.0) * rounding_error(w, w.x)
-    if v.settlings < SETTLINGS and violation(w, w.x, 0, w.total) > tolerated:
+    if v.settlings < SETTLINGS and violation(w, w.x) > tolerated:
         return settle(w)  # x has kept an error from coarser units, which every step must pay for
     if (v.retries or w.noise_level or w.differences) and not noise_is_known(w):
         return measure_noise(w)

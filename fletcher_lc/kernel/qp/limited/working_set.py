@@ -4,7 +4,7 @@ The factors catch up when they are next needed, so many bounds can change at the
 """
 
 from ...._compiler.jit import kernel
-from ...._compiler.lanes import LANES, if_above, load, magnitude, positions, splat, store
+from ...._compiler.lanes import LANES, first_lanes, load, magnitude, store
 from ...._compiler.views import Vector
 from ...dense import assign, fill, largest
 from ...feasibility.rows import apply_rows, rounding_error
@@ -19,10 +19,9 @@ SLIGHT = 1e3  # times the rounding error: a gap of which one correction leaves o
 @kernel
 def follow_sides(w: State) -> None:
     """Set `free` and the list of held rows from `side`."""
-    zero, one = splat(0.0), splat(1.0)
     for i in range(0, w.width, LANES):
-        free = one - magnitude(load(w.held.side, i))
-        store(w.held.free, i, if_above(splat(w.n), positions(i), free, zero))
+        free = 1.0 - magnitude(load(w.held.side, i))
+        store(w.held.free, i, first_lanes(free, w.n - i))
     w.held.n_active = w.face.n_factored = 0
     for k in range(w.width, w.total):
         if w.held.side[k]:
