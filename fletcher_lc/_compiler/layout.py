@@ -18,7 +18,7 @@ from numba.extending import lower_setattr_generic, models, register_model
 from ..kernel.state import State
 from .lanes import LANES
 from .shortcuts import define_attributes
-from .views import INDICES, MATRIX, VECTOR, Indices, Vector, make_view, primitive
+from .views import INDICES, MATRIX, VECTOR, Indices, Rare, Vector, make_view, primitive
 
 
 class Field(NamedTuple):
@@ -28,7 +28,7 @@ class Field(NamedTuple):
 
 
 def _field(slot: int, annotation: Any) -> Field:
-    kind, *extents = get_args(annotation) or (annotation,)
+    kind, *extents = (int,) if annotation == Rare else get_args(annotation) or (annotation,)
     return Field(slot, kind in (int, Indices), tuple(extents))
 
 
@@ -45,6 +45,7 @@ _DECLARED = [
     *(field for name, part in PARTS.items() for field in _declared(part, name + ".")),
 ]
 FIELDS = {name: _field(slot, kind) for slot, (name, kind) in enumerate(_DECLARED)}
+RARE = {name for name, kind in _DECLARED if kind == Rare}
 HEADER = 256  # slots that a driver hands to MEASURE; users' cached functions have it compiled in
 PLAN = FIELDS["memory"].slot + 1  # those of them that LAY_OUT and the choice of a binary need
 _FIRST_BUFFER = max(HEADER, (len(FIELDS) + 7) & -8)

@@ -21,12 +21,13 @@ from numba.core.compiler import CompilerBase
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import PassManager, register_pass
 from numba.core.interpreter import Interpreter
-from numba.core.ir import Arg, Assign, Inst, Var
+from numba.core.ir import Arg, Assign, Branch, Inst, Var
 from numba.core.lowering import Lower
 from numba.core.registry import cpu_target
 from numba.core.types.functions import BaseFunction
 
 from .jit import OPTIONS, is_kernel, kernel_callees, with_globals
+from .layout import RARE
 from .loops import with_lean_loops
 
 # LLVM optimises a function again in each caller that it is inlined into. That doubles the time to
@@ -36,6 +37,8 @@ _OFF_THE_FAST_PATH = (
     *("verdict.doubts", "verdict.probes", "verdict.recovery", "qp.flat_directions"),
 )
 _SHORT = 8  # lines; such a function may be a test that every iteration makes
+_IN_EVERY_ITERATION = ("estimate_noise", "weigh_gradient")
+_RARELY = [1, 30]  # the weights of a branch
 _dispatchers: dict[Any, Any] = {}  # for each kernel function
 
 
@@ -85,7 +88,17 @@ class _LeanLower(Lower):
                 self.storevar(self.lower_assign(self.typeof(name), statement), name)
             else:
                 self.lower_inst(statement)
+        if isinstance(block.terminator, Branch) and self._tests_rare_field(block):
+            self.builder.block.terminator.set_weights(_RARELY)
         self.post_block(block)
+
+    def _tests_rare_field(self, block: Any) -> bool:
+        values = {s.target.name: s.value for s in block.body if isinstance(s, Assign)}
+        truth = values[block.terminator.cond.name]  # a call of `bool`, unless it ends a loop
+        tested = values.get(truth.args[0].name) if truth.op == "call" else None
+        if getattr(tested, "op", None) != "getattr":
+            return False
+        return self.typeof(tested.value.name).prefix + tested.attr in RARE
 
     def alloca_lltype(self, name: str, kind: Any, datamodel: Any = None) -> Any:
         if self.context.enable_debuginfo:
@@ -200,6 +213,7 @@ def _out_of_line() -> set[str]:
         for function, dispatcher in _dispatchers.items()
         if function.__module__.partition(".kernel.")[2].startswith(_OFF_THE_FAST_PATH)
         and len({line for *_, line in function.__code__.co_lines()}) > _SHORT
+        and function.__name__ not in _IN_EVERY_ITERATION
         for compiled in dispatcher.overloads.values()
     }
 

@@ -8,7 +8,7 @@ makes it free to pass and quick to compile. `NUMBA_BOUNDSCHECK=1` checks every a
 import operator
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from numba import config, types
@@ -19,6 +19,9 @@ from numpy.typing import NDArray
 Vector: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int64]
 Matrix: TypeAlias = NDArray[np.float64]
+Rare: TypeAlias = Annotated[
+    int, "rare"
+]  # zero in most iterations, so its tests should fall through
 
 
 class VectorType(types.Type):

@@ -174,11 +174,10 @@ def add_four(
 ) -> None:
     """out += factor·Σ weightsⱼ·matrix[j] for j from k to k + 3, over the first `size` columns."""
     a, b, c, d = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
-    of_a, of_b = factor * weights[k], factor * weights[k + 1]
-    of_c, of_d = factor * weights[k + 2], factor * weights[k + 3]
+    of_a, of_b, of_c, of_d = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
     for i in range(0, size, LANES):
         part = (of_a * load(a, i) + of_b * load(b, i)) + (of_c * load(c, i) + of_d * load(d, i))
-        store(out, i, load(out, i) + part)
+        store(out, i, load(out, i) + factor * part)
 
 
 @kernel
@@ -187,12 +186,12 @@ def _add_three(
 ) -> None:
     """Likewise for up to three rows, in one pass. A row that is repeated gets no weight."""
     middle = min(first + 1, last)
-    a, b, c, of_a = matrix[first], matrix[middle], matrix[last], factor * weights[first]
-    of_b = factor * weights[middle] if middle > first else 0.0
-    of_c = factor * weights[last] if last > middle else 0.0
+    a, b, c, of_a = matrix[first], matrix[middle], matrix[last], weights[first]
+    of_b = weights[middle] if middle > first else 0.0
+    of_c = weights[last] if last > middle else 0.0
     for i in range(0, width_of(matrix), LANES):
-        part = (of_a * load(a, i) + load(out, i)) + (of_b * load(b, i) + of_c * load(c, i))
-        store(out, i, part)
+        part = of_a * load(a, i) + of_b * load(b, i) + of_c * load(c, i)
+        store(out, i, load(out, i) + factor * part)
 
 
 @kernel
@@ -222,10 +221,9 @@ def add_outer(matrix: Matrix, count: int, factor: float, weights: Vector, v: Vec
         if width_of(matrix) >= LONG and _are_zero(weights, k):
             continue
         a, b, c, d = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
-        of_a, of_b = factor * weights[k], factor * weights[k + 1]
-        of_c, of_d = factor * weights[k + 2], factor * weights[k + 3]
+        of_a, of_b, of_c, of_d = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
         for i in range(0, width_of(matrix), LANES):
-            part = load(v, i)
+            part = factor * load(v, i)
             store(a, i, load(a, i) + of_a * part)
             store(b, i, load(b, i) + of_b * part)
             store(c, i, load(c, i) + of_c * part)
@@ -233,9 +231,9 @@ def add_outer(matrix: Matrix, count: int, factor: float, weights: Vector, v: Vec
     if whole < count:  # a row that is repeated gets the same result twice
         middle, last = min(whole + 1, count - 1), count - 1
         a, b, c = matrix[whole], matrix[middle], matrix[last]
-        of_a, of_b, of_c = factor * weights[whole], factor * weights[middle], factor * weights[last]
+        of_a, of_b, of_c = weights[whole], weights[middle], weights[last]
         for i in range(0, width_of(matrix), LANES):
-            part, from_b, from_c = load(v, i), load(b, i), load(c, i)
+            part, from_b, from_c = factor * load(v, i), load(b, i), load(c, i)
             store(a, i, load(a, i) + of_a * part)
             store(b, i, from_b + of_b * part)
             store(c, i, from_c + of_c * part)

@@ -9,7 +9,7 @@ vector of length `total` holds a vector v followed by Av.
 
 from typing import Annotated
 
-from .._compiler.views import Indices, Vector
+from .._compiler.views import Indices, Rare, Vector
 from .feasibility.state import Limits
 from .gamma.limited.state import Pairs
 from .gamma.state import Gamma
@@ -36,12 +36,12 @@ class State:
     maxiter: int
     maxfev: int
     warm: int
-    differences: int  # the objective gives no gradient
-    exact_hessian: int
+    differences: Rare  # the objective gives no gradient
+    exact_hessian: Rare
     update: int
     first_radius: float  # infinity leaves it to the kernel
     max_radius: float
-    has_scale: int
+    has_scale: Rare
     has_gamma: int
     point: Annotated[Vector, "width"]  # the start, each point to evaluate, and the result
     gradient: Annotated[Vector, "width"]  # at `point`
@@ -67,11 +67,11 @@ class State:
     successor: int  # the address of the dense workspace that has taken over, or 0
     new_rows: int  # `user_rows` has changed since the last solve
     flags: int  # the processor's floating-point flags as the driver left them
-    lazy_gradient: int  # the driver gives no gradient where f exceeds `gradient_below`
+    lazy_gradient: Rare  # the driver gives no gradient where f exceeds `gradient_below`
     gradient_below: float
 
     # ---- Settings and findings of the Python drivers alone.
-    report: int  # return ITERATE at each new iterate
+    report: Rare  # return ITERATE at each new iterate
     has_guess: int  # `active` holds a guess at the active set
     precision: float  # the objective's relative rounding error
     difference_step: float  # 0 leaves it to the kernel
@@ -105,7 +105,7 @@ class State:
     # ---- The iteration.
     is_loaded: int  # limits have been accepted
     stage: int
-    quadratic: int  # the objective is the model, so Γ stays as it is
+    quadratic: Rare  # the objective is the model, so Γ stays as it is
     can_warm: int
     proposals: int  # since the last step
     f: float

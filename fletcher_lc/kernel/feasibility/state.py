@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from ..._compiler.views import Indices, Matrix, Vector
+from ..._compiler.views import Indices, Matrix, Rare, Vector
 
 
 class Limits:
@@ -17,9 +17,9 @@ class Limits:
     top: Annotated[Vector, "m_padded"]  # each row's largest coefficient
     least: Annotated[Vector, "m_padded"]  # and its smallest but for residue
     sole: Annotated[Indices, "m_padded"]  # its only variable, or -1
-    has_sole: int
+    has_sole: Rare
     floors: Annotated[Vector, "width"]  # lower bounds that keep clear of poles, or zero
-    has_floors: int
+    has_floors: Rare
     excess: Annotated[Vector, "m_padded"]  # beyond a limit, at the point last checked
     shifted: int  # limits have been moved by a hair
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from ..._compiler.views import Matrix, Vector
+from ..._compiler.views import Matrix, Rare, Vector
 
 
 class Gamma:
@@ -10,7 +10,7 @@ class Gamma:
 
     matrix: Annotated[Matrix, "order", "order"]
     concave: int  # negative curvature in Γ was given or measured, and is to be believed
-    guessed: int  # Γ is a multiple of I that no step has calibrated yet
+    guessed: Rare  # Γ is a multiple of I that no step has calibrated yet
     rough: int  # Γ grew from a guess, so its model need not be minimised exactly
 
     # ---- The default update's record, from which it can build Γ on another first matrix.

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from ..._compiler.views import Indices, Matrix, Vector
+from ..._compiler.views import Indices, Matrix, Rare, Vector
 
 
 class WorkingSet:
@@ -16,10 +16,10 @@ class WorkingSet:
     duals: Annotated[Matrix, "max_active", "width"]
     n_curved: int
     curved: Annotated[Matrix, "order", "order"]
-    n_flat: int
+    n_flat: Rare
     flat: Annotated[Matrix, "order", "order"]
     pivots: int  # changes to the factors since they were built
-    stale: int  # the factors have lost accuracy
+    stale: Rare  # the factors have lost accuracy
     coefficients: Annotated[Vector, "total"]  # of a vector in terms of the working set
     remainder: Annotated[Vector, "width"]  # what the working set leaves of that vector
     row_weights: Annotated[Vector, "m_padded"]
@@ -42,6 +42,6 @@ class Programme:
     nonzero: Annotated[Indices, "order"]
     released: int  # the constraint released since the last move, or -1
     standstill: int  # pivots in a row that left δ where it was
-    truncated: int  # δ stops where a Newton step met the box
-    nonconvex: int  # the QP followed negative curvature
+    truncated: Rare  # δ stops where a Newton step met the box
+    nonconvex: Rare  # the QP followed negative curvature
     saved_step: Annotated[Vector, "total"]

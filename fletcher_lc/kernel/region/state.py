@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from ..._compiler.views import Vector
+from ..._compiler.views import Rare, Vector
 
 
 class Region:
@@ -16,6 +16,6 @@ class Region:
     size: Annotated[Vector, "width"]  # the box is |δᵢ| ≤ radius·sizeᵢ
     present: Annotated[Vector, "width"]  # the sizes that verdicts rest on
     typical: Annotated[Vector, "width"]  # the least that size can be
-    singular: int  # f has proved singular on some constraint
+    singular: Rare  # f has proved singular on some constraint
     cleared: int  # floors beside poles have been looked for
-    wary: int  # trials still to keep off new constraints for that reason
+    wary: Rare  # trials still to keep off new constraints for that reason

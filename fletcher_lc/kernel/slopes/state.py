@@ -2,13 +2,13 @@
 
 from typing import Annotated
 
-from ..._compiler.views import Vector
+from ..._compiler.views import Rare, Vector
 
 
 class Slopes:
     """`w.slopes`: what is measured from values of f alone."""
 
-    sampling: int  # the next value is wanted at `sample`
+    sampling: Rare  # the next value is wanted at `sample`
     sample: Annotated[Vector, "total"]
 
     # ---- The noise in f.
@@ -29,11 +29,11 @@ class Slopes:
     misfit_fall: float
     jump: float  # in f, or the turn in its slope, that a still shorter step has confirmed
     turn: float
-    jagged: int  # the noise is such a jag, so a value that is higher really is
+    jagged: Rare  # the noise is such a jag, so a value that is higher really is
 
     # ---- A gradient by differences.
     central: int  # slopes are measured to second order
-    accurate: int  # g was, and along every edge
+    accurate: Rare  # g was, and along every edge
     trial_accurate: int
     unsure: int  # a sample for g found no room, so that a slope is unknown
     trial_unsure: int

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from ..._compiler.views import Vector
+from ..._compiler.views import Rare, Vector
 
 
 class Verdict:
@@ -15,15 +15,15 @@ class Verdict:
     highest_f: float  # of all finite values
     bracketed: int  # a probe along the residual found no more to gain than the noise
 
-    idle: int  # trials since the last sign of progress
+    idle: Rare  # trials since the last sign of progress
     last_predicted: float  # at that sign
     failures: int  # short steps in a row that failed for no reason that the gradients show
-    retries: int
+    retries: Rare
     assumed_error: float  # in f, before the last measurement
     misled: int  # Γ was built from differences that were noise
     settlings: int
     stall_f: float
-    probing: int  # why the trial point was chosen, if not by the model
+    probing: Rare  # why the trial point was chosen, if not by the model
 
     trust: int  # in the gradient
     hearings: int  # probes spent on doubts
