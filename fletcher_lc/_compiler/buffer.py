@@ -5,7 +5,6 @@ Each function here has a compiled twin, so a driver that uses them is written on
 
 from typing import Any, cast
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -17,11 +16,10 @@ from . import layout, link, succession, symbols
 from .refusals import KERNEL_FAILED, LOCATED, REFUSALS, REFUSALS_OF
 from .shortcuts import define_attributes
 from .twins import borrowed, both_modes, twin
-from .views import Indices, Vector
+from .views import Vector
 
 ARRAY = types.Array(types.float64, 1, "C")
 _INTEGER = ir.IntType(64)
-_CACHE_LINE = 64  # bytes
 _TOO_LARGE = (
     f"the problem is too large: the limits are {codes.MAX_VARIABLES:,} variables with "
     f"{codes.MAX_ROWS:,} rows, or {codes.MAX_LIMITED_VARIABLES:,} variables with "
@@ -64,18 +62,18 @@ def _slots(context: Any, builder: Any, holder: Any) -> Any:
     return builder.bitcast(_array(context, builder, holder).data, _INTEGER.as_pointer())
 
 
-def _read(builder: Any, slots: Any, name: str) -> Any:
+def read_slot(builder: Any, slots: Any, name: str) -> Any:
     return builder.load(layout.slot_pointer(builder, slots, layout.FIELDS[name].slot))
 
 
-def _current_slots(context: Any, builder: Any, holder: Any) -> Any:
+def current_slots(context: Any, builder: Any, holder: Any) -> Any:
     """The workspace's own slots, or its successor's."""
     own = _slots(context, builder, holder)
-    successor = builder.inttoptr(_read(builder, own, "successor"), own.type)
+    successor = builder.inttoptr(read_slot(builder, own, "successor"), own.type)
     return builder.select(cgutils.is_null(builder, successor), own, successor)
 
 
-def _vector(context: Any, builder: Any, kind: Any, data: Any, size: Any, meminfo: Any) -> Any:
+def vector_at(context: Any, builder: Any, kind: Any, data: Any, size: Any, meminfo: Any) -> Any:
     array = cgutils.create_struct_proxy(kind)(context, builder)
     array.meminfo, array.data = meminfo, builder.bitcast(data, array.data.type)
     item = size.type(kind.dtype.bitwidth // 8)
@@ -97,11 +95,11 @@ def _get(context: Any, builder: Any, kind: FieldsType, holder: Any, name: str) -
     field, slots = layout.FIELDS[name], _slots(context, builder, holder)
     if not field.extents:
         return builder.load(layout.slot_pointer(builder, slots, field.slot, field.integer))
-    data = layout.slot_pointer(builder, slots, _read(builder, slots, name))
-    size, vector = _read(builder, slots, field.extents[0]), _field_type(kind, name)
+    data = layout.slot_pointer(builder, slots, read_slot(builder, slots, name))
+    size, vector = read_slot(builder, slots, field.extents[0]), _field_type(kind, name)
     meminfo = _array(context, builder, holder).meminfo
     return borrowed(
-        context, builder, vector, _vector(context, builder, vector, data, size, meminfo)
+        context, builder, vector, vector_at(context, builder, vector, data, size, meminfo)
     )
 
 
@@ -124,10 +122,10 @@ def contents(ws: Any) -> Vector:
 
 def _emit_contents(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     slots, meminfo = (
-        _current_slots(context, builder, args[0]),
+        current_slots(context, builder, args[0]),
         _array(context, builder, args[0]).meminfo,
     )
-    array = _vector(context, builder, ARRAY, slots, _read(builder, slots, "length"), meminfo)
+    array = vector_at(context, builder, ARRAY, slots, read_slot(builder, slots, "length"), meminfo)
     return borrowed(context, builder, ARRAY, array)
 
 
@@ -160,9 +158,11 @@ def _complex_scratch(typing_context: Any, ws: types.Type) -> Any:
     kind = types.complex128[::1]
 
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        slots, owner = _current_slots(context, builder, args[0]), _array(context, builder, args[0])
-        data = layout.slot_pointer(builder, slots, _read(builder, slots, "new_lower"))
-        array = _vector(context, builder, kind, data, _read(builder, slots, "n"), owner.meminfo)
+        slots, owner = current_slots(context, builder, args[0]), _array(context, builder, args[0])
+        data = layout.slot_pointer(builder, slots, read_slot(builder, slots, "new_lower"))
+        array = vector_at(
+            context, builder, kind, data, read_slot(builder, slots, "n"), owner.meminfo
+        )
         return borrowed(context, builder, kind, array)
 
     return kind(WORKSPACE), emit
@@ -192,7 +192,7 @@ def _call(typing_context: Any, ws: types.Type, operation: types.Type, value: typ
 
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         link.load()
-        slots = _current_slots(context, builder, args[0])
+        slots = current_slots(context, builder, args[0])
         answer = symbols.emit_call(builder, symbols.ENTRY, slots, args[1], args[2])
         with builder.if_then(builder.icmp_signed("<=", answer, answer.type(0)), likely=False):
             for code, message in refusals.items():
@@ -215,144 +215,16 @@ def need_dense(ws: Any) -> None:
 @twin(need_dense)
 def _need_dense(typing_context: Any, ws: types.Type) -> Any:
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        slots = _current_slots(context, builder, args[0])
-        with builder.if_then(cgutils.is_not_null(builder, _read(builder, slots, "memory"))):
-            _emit_succession(builder, slots, succession.MAKE_DENSE)
+        slots = current_slots(context, builder, args[0])
+        with builder.if_then(cgutils.is_not_null(builder, read_slot(builder, slots, "memory"))):
+            emit_succession(builder, slots, succession.MAKE_DENSE)
         return context.get_dummy_value()
 
     return types.none(WORKSPACE), emit
 
 
-def _emit_succession(builder: Any, slots: Any, operation: int) -> None:
+def emit_succession(builder: Any, slots: Any, operation: int) -> None:
     symbols.emit_call(builder, symbols.SUCCESSION, slots, _INTEGER(operation), ir.DoubleType()(0.0))
-
-
-def zeros(length: int, room: Vector | None) -> Vector:
-    """A workspace's array. It starts on a cache line, so that no load of lanes straddles two.
-
-    Compiled, it takes the place of a `room` from `on_stack`, if it fits there.
-    """
-    padded = np.zeros(length + _CACHE_LINE // 8)
-    start = -link.address_of(padded) % _CACHE_LINE // 8
-    return padded[start : start + length]
-
-
-def on_stack(length: int) -> Vector | None:
-    """Memory of a constant length that needs no allocation, and ends with the calling function."""
-    return None
-
-
-@twin(on_stack)
-def _on_stack(typing_context: Any, length: Any) -> Any:
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        with builder.goto_entry_block():
-            data = builder.alloca(ir.ArrayType(_INTEGER, length.literal_value))
-        data.align = _CACHE_LINE
-        return _vector(context, builder, ARRAY, data, args[0], cgutils.voidptr_t(None))
-
-    return (ARRAY(length), emit) if isinstance(length, types.IntegerLiteral) else None
-
-
-def _aligned(builder: Any, memory: Any) -> Any:
-    offset = builder.and_(
-        builder.neg(builder.ptrtoint(memory, _INTEGER)), _INTEGER(_CACHE_LINE - 1)
-    )
-    return builder.bitcast(builder.gep(memory, [offset]), _INTEGER.as_pointer())
-
-
-def _destructor(module: Any) -> Any:
-    """Lets go of the successor, if there is one."""
-    name, pointer = "fletcher_lc_free_workspace", ir.IntType(8).as_pointer()
-    if name not in module.globals:
-        kind = ir.FunctionType(ir.VoidType(), [pointer, _INTEGER, pointer])
-        function = ir.Function(module, kind, name)
-        function.linkage = "internal"
-        builder = ir.IRBuilder(function.append_basic_block())
-        slots = _aligned(builder, function.args[0])
-        with builder.if_then(cgutils.is_not_null(builder, _read(builder, slots, "successor"))):
-            _emit_succession(builder, slots, succession.RELEASE)
-        builder.ret_void()
-    return module.globals[name]
-
-
-def _on_heap(context: Any, builder: Any, length: Any) -> Any:
-    padded = builder.add(builder.mul(length, _INTEGER(8)), _INTEGER(_CACHE_LINE))
-    meminfo = context.nrt.meminfo_alloc_dtor(builder, padded, _destructor(builder.module))
-    data = _aligned(builder, context.nrt.meminfo_data(builder, meminfo))
-    return _vector(context, builder, ARRAY, data, length, meminfo)
-
-
-@twin(zeros)
-def _zeros(typing_context: Any, length: Any, room: Any) -> Any:
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        if room != ARRAY:
-            value = _on_heap(context, builder, args[0])
-        else:
-            spare = cgutils.create_struct_proxy(ARRAY)(context, builder, args[1])
-            there = _vector(context, builder, ARRAY, spare.data, args[0], spare.meminfo)
-            chosen = cgutils.alloca_once_value(builder, there)
-            with builder.if_then(builder.icmp_signed(">", args[0], spare.nitems)):
-                builder.store(_on_heap(context, builder, args[0]), chosen)
-            value = builder.load(chosen)
-        data = cgutils.create_struct_proxy(ARRAY)(context, builder, value).data
-        cgutils.memset(builder, data, builder.mul(args[0], _INTEGER(8)), 0)
-        return value
-
-    return ARRAY(types.intp, room), emit
-
-
-def lent(arguments: Any) -> Any:
-    """A tuple of a function's own arguments, which its caller keeps alive.
-
-    Compiled, the arrays among them lose their owners, and so cost no atomic counts of references.
-    """
-    return arguments
-
-
-@twin(lent)
-def _lent(typing_context: Any, arguments: Any) -> Any:
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        items = cgutils.unpack_tuple(builder, args[0], len(arguments))
-        for k, kind in enumerate(arguments):
-            if isinstance(kind, types.Array):
-                array = cgutils.create_struct_proxy(kind)(context, builder, items[k])
-                array.meminfo = array.meminfo.type(None)
-                items[k] = array._getvalue()
-        return borrowed(context, builder, arguments, context.make_tuple(builder, arguments, items))
-
-    return arguments(arguments), emit
-
-
-def copy_results(ws: Any) -> tuple[Vector, Vector, Vector, Indices, Indices]:
-    """x, then the multipliers and the sides of the bounds and of the rows."""
-    w, n = ws._fields, ws._fields.n
-    multipliers, active = w.multipliers.copy(), w.active.copy()
-    return w.point[:n].copy(), multipliers[:n], multipliers[n:], active[:n], active[n:]
-
-
-@twin(copy_results)
-def _copy_results(typing_context: Any, ws: types.Type) -> Any:
-    """One allocation serves all five."""
-    kinds = types.Tuple([ARRAY] * 3 + [types.int64[::1]] * 2)
-
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        slots = _current_slots(context, builder, args[0])
-        n, m, both = (_read(builder, slots, name) for name in ("n", "m", "constraints"))
-        size = builder.mul(builder.add(n, builder.add(both, both)), _INTEGER(8))
-        meminfo = context.nrt.meminfo_alloc(builder, size)
-        data = builder.bitcast(context.nrt.meminfo_data(builder, meminfo), slots.type)
-        arrays = []
-        for name, lengths in (("point", [n]), ("multipliers", [n, m]), ("active", [n, m])):
-            source = layout.slot_pointer(builder, slots, _read(builder, slots, name))
-            cgutils.raw_memcpy(builder, data, source, n if name == "point" else both, 8, align=8)
-            for length in lengths:
-                kind = kinds[len(arrays)]
-                array = _vector(context, builder, kind, data, length, meminfo)
-                arrays.append(borrowed(context, builder, kind, array) if arrays else array)
-                data = builder.gep(data, [length])
-        return context.make_tuple(builder, kinds, arrays)
-
-    return kinds(WORKSPACE), emit
 
 
 @both_modes

@@ -44,6 +44,10 @@ def _copy_array(
     fits = cgutils.true_bit
     for size, length in zip(wanted, cgutils.unpack_tuple(builder, array.shape), strict=True):
         fits = builder.and_(fits, builder.icmp_signed("==", size, length))
+    if kind.layout == "C" and kind.dtype == types.float64:  # a loop has a long preamble
+        with builder.if_then(fits):
+            cgutils.raw_memmove(builder, builder.gep(out, [start]), array.data, array.nitems, 8)
+        return fits
     with builder.if_then(fits), cgutils.loop_nest(builder, wanted, start.type) as index:
         pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
         item = context.unpack_value(builder, kind.dtype, pointer, align=1)

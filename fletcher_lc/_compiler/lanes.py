@@ -145,8 +145,8 @@ def _emit_magnitude(context: Any, builder: Any, a: Any) -> Any:
 
 @primitive(_LANES, _LANES)
 def exponents(a: Lanes) -> Lanes:
-    """floor(log₂|a|), for normal numbers."""
-    return np.frexp(a)[1] - 1.0
+    """floor(log₂|a|); -1023 for zero and 1024 for infinity."""
+    return (np.abs(a).view(np.int64) >> 52) - 1023.0
 
 
 @exponents.emits

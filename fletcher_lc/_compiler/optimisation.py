@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from llvmlite import binding
 
-from ..kernel.exchange.extents import NARROW_ROWS, NARROW_VARIABLES, lay_out
-from .layout import FIELDS, NARROW_FLAG, NARROW_HEADER, view
+from ..kernel.exchange.extents import lay_out
+from .layout import FIELDS, NARROW_FLAG, NARROW_HEADER, NARROW_ROWS, NARROW_VARIABLES, view
 
 
 def _constants(narrow: bool) -> Any:

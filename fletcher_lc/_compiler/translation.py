@@ -27,7 +27,7 @@ from numba.core.registry import cpu_target
 from numba.core.types.functions import BaseFunction
 
 from .jit import OPTIONS, is_kernel, kernel_callees, with_globals
-from .layout import RARE
+from .layout import RARE, StateType
 from .loops import with_lean_loops
 
 # LLVM optimises a function again in each caller that it is inlined into. That doubles the time to
@@ -95,10 +95,9 @@ class _LeanLower(Lower):
     def _tests_rare_field(self, block: Any) -> bool:
         values = {s.target.name: s.value for s in block.body if isinstance(s, Assign)}
         truth = values[block.terminator.cond.name]  # a call of `bool`, unless it ends a loop
-        tested = values.get(truth.args[0].name) if truth.op == "call" else None
-        if getattr(tested, "op", None) != "getattr":
-            return False
-        return self.typeof(tested.value.name).prefix + tested.attr in RARE
+        tested: Any = values.get(truth.args[0].name) if truth.op == "call" else None
+        owner = self.typeof(tested.value.name) if getattr(tested, "op", "") == "getattr" else None
+        return isinstance(owner, StateType) and owner.prefix + tested.attr in RARE
 
     def alloca_lltype(self, name: str, kind: Any, datamodel: Any = None) -> Any:
         if self.context.enable_debuginfo:

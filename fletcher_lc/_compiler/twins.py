@@ -17,11 +17,17 @@ ABSENT = (types.NoneType, types.Omitted)
 _SEQUENCES = (types.List, types.ListType, types.BaseTuple)
 
 
-def both_modes(function: Function) -> Function:
+def both_modes(function: Function, inline: bool = False) -> Function:
     """Let compiled code call a plain Python function, which is then compiled too."""
-    register = overload(function, jit_options=LEAN, strict=False, prefer_literal=True)
+    options = {"forceinline": True, **LEAN} if inline else LEAN
+    register = overload(function, jit_options=options, strict=False, prefer_literal=True)
     register(lambda *args, **keywords: function)
     return function
+
+
+def both_modes_inline(function: Function) -> Function:
+    """Likewise, where passing arrays and counting their references costs more than the work."""
+    return both_modes(function, True)
 
 
 def twin(function: Callable[..., Any]) -> Callable[[Any], Any]:
@@ -61,6 +67,28 @@ def borrowed(context: Any, builder: Any, kind: types.Type, value: Any) -> Any:
     """A new reference to a value, as an emitter must return one."""
     context.nrt.incref(builder, kind, value)
     return value
+
+
+def lent(arguments: Any) -> Any:
+    """A tuple of a function's own arguments, which its caller keeps alive.
+
+    Compiled, the arrays among them lose their owners, and so cost no atomic counts of references.
+    """
+    return arguments
+
+
+@twin(lent)
+def _lent(typing_context: Any, arguments: Any) -> Any:
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        items = cgutils.unpack_tuple(builder, args[0], len(arguments))
+        for k, kind in enumerate(arguments):
+            if isinstance(kind, types.Array):
+                array = cgutils.create_struct_proxy(kind)(context, builder, items[k])
+                array.meminfo = array.meminfo.type(None)
+                items[k] = array._getvalue()
+        return borrowed(context, builder, arguments, context.make_tuple(builder, arguments, items))
+
+    return arguments(arguments), emit
 
 
 def emit_function(function: Callable[..., Any]) -> Emitter:

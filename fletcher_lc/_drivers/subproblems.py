@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from .._compiler.buffer import call, copy_results, fields, lent, on_stack
+from .._compiler.allocation import pack_results, stack_room, unpack_results
+from .._compiler.buffer import call, fields
 from .._compiler.copying import extent, put_matrix, put_vector
-from .._compiler.twins import both_modes
+from .._compiler.twins import both_modes, both_modes_inline, lent
 from .._compiler.views import Indices, Vector
 from .._status import MESSAGES
 from ..kernel import codes
@@ -16,7 +17,6 @@ from .solve import DEFAULT_MAXITER, NO_BUDGET
 from .workspace import Workspace, allocate, put_limits
 
 QUADRATIC_TOL = 1e-10  # the model is exact, so more digits cost no more steps
-SMALL = 4096  # slots: allocating a workspace this small would take a good share of the solve
 
 
 class Solution(NamedTuple):
@@ -40,15 +40,44 @@ class Solution(NamedTuple):
 Solution.__module__ = "fletcher_lc"
 
 
-@both_modes
-def _run(ws: Workspace, operation: int, x0: Any) -> Solution:
+Outcome = tuple[Vector, int, int, float, int]  # the packed results, n, m, f and the status
+
+
+@both_modes_inline
+def _run(ws: Workspace, operation: int, x0: Any) -> Outcome:
     w = fields(ws)
     if not put_vector(w.point, 0, w.n, as_vector(x0, "x0", nan)):
         raise ValueError("x0 must have one entry for each variable")
     w.tol, w.maxiter, w.maxfev = QUADRATIC_TOL, DEFAULT_MAXITER, NO_BUDGET
     call(ws, operation, 0.0)
-    x, of_bounds, of_rows, bounds, rows = copy_results(ws)
-    return Solution(x, w.fun, w.status == codes.SUCCESS, w.status, of_bounds, of_rows, bounds, rows)
+    return pack_results(ws), w.n, w.m, w.fun, w.status
+
+
+@both_modes_inline
+def _solution(outcome: Outcome) -> Solution:
+    packed, n, m, fun, status = outcome
+    x, of_bounds, of_rows, bounds, rows = unpack_results(packed, n, m)
+    return Solution(x, fun, status == codes.SUCCESS, status, of_bounds, of_rows, bounds, rows)
+
+
+@both_modes
+def _minimise(
+    H: Any, c: Any, lower: Any, upper: Any, A: Any, A_lower: Any, A_upper: Any, x0: Any
+) -> Outcome:
+    """Apart from `solve_qp`, so that the workspace is in no stack frame of the user's."""
+    H, c, lower, upper, A, A_lower, A_upper = lent((H, c, lower, upper, A, A_lower, A_upper))
+    linear = as_vector(c, "c", nan)
+    n = extent(linear, 0)
+    if n == 0:
+        raise ValueError("c must be a vector with at least one entry")
+    ws = allocate(n, as_matrix(A, "A"), 0, stack_room())
+    put_limits(ws, lower, upper, A_lower, A_upper)
+    call(ws, codes.LOAD, 0.0)
+    w = fields(ws)
+    put_vector(w.linear, 0, n, linear)
+    if not put_matrix(w.user_gamma, n, n, as_matrix(H, "H")):
+        raise ValueError("H must have a row and a column for each entry of c")
+    return _run(ws, codes.SOLVE_QP, x0)
 
 
 @both_modes
@@ -73,13 +102,13 @@ def find_feasible(
     n = extent(as_vector(x0, "x0", nan), 0)
     if n == 0:
         raise ValueError("x0 must be a vector with at least one entry")
-    ws = allocate(n, as_matrix(A, "A"), codes.AUTOMATIC, on_stack(SMALL))
+    ws = allocate(n, as_matrix(A, "A"), codes.AUTOMATIC, stack_room())
     put_limits(ws, lower, upper, A_lower, A_upper)
     call(ws, codes.LOAD, 0.0)
-    return _run(ws, codes.FIND_FEASIBLE, x0)
+    return _solution(_run(ws, codes.FIND_FEASIBLE, x0))
 
 
-@both_modes
+@both_modes_inline
 def solve_qp(
     H: Any,
     c: ArrayLike,
@@ -101,16 +130,4 @@ def solve_qp(
     >>> fl.solve_qp([[2, 0], [0, -2]], [-1, -1], lower=[0, 0], upper=[1, 1]).x
     array([0.5, 1. ])
     """
-    H, c, lower, upper, A, A_lower, A_upper = lent((H, c, lower, upper, A, A_lower, A_upper))
-    linear = as_vector(c, "c", nan)
-    n = extent(linear, 0)
-    if n == 0:
-        raise ValueError("c must be a vector with at least one entry")
-    ws = allocate(n, as_matrix(A, "A"), 0, on_stack(SMALL))
-    put_limits(ws, lower, upper, A_lower, A_upper)
-    call(ws, codes.LOAD, 0.0)
-    w = fields(ws)
-    put_vector(w.linear, 0, n, linear)
-    if not put_matrix(w.user_gamma, n, n, as_matrix(H, "H")):
-        raise ValueError("H must have a row and a column for each entry of c")
-    return _run(ws, codes.SOLVE_QP, x0)
+    return _solution(_minimise(H, c, lower, upper, A, A_lower, A_upper, x0))

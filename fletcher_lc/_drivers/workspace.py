@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._compiler import former_modules, layout, link, succession
+from .._compiler.allocation import blank_header, zeros
 from .._compiler.boxing import define_workspace
-from .._compiler.buffer import call, check_size, contents, fields, on_stack, zeros
+from .._compiler.buffer import call, check_size, contents, fields
 from .._compiler.copying import extent, is_finite_matrix, put_matrix, put_vector
-from .._compiler.layout import HEADER, PLAN
+from .._compiler.layout import PLAN
 from .._compiler.refusals import REFUSALS
-from .._compiler.twins import both_modes, emit_argument, twin
+from .._compiler.twins import both_modes, both_modes_inline, emit_argument, twin
 from .._compiler.views import Indices, Matrix, Vector
 from .._version import __version__
 from ..kernel import codes
@@ -227,7 +228,7 @@ succession.serve(_make_dense)
 former_modules.install()
 
 
-@both_modes
+@both_modes_inline
 def put_limits(ws: Workspace, lower: Any, upper: Any, A_lower: Any, A_upper: Any) -> None:
     """The kernel checks the values, and puts them in force, at LOAD or SET_LIMITS."""
     w = fields(ws)
@@ -243,7 +244,7 @@ def put_limits(ws: Workspace, lower: Any, upper: Any, A_lower: Any, A_upper: Any
         raise ValueError("A_upper must have one entry for each row of A")
 
 
-@both_modes
+@both_modes_inline
 def allocate(n: int, A: Any, memory: int, room: Any) -> Workspace:
     """A workspace with no limits and the default settings.
 
@@ -253,7 +254,7 @@ def allocate(n: int, A: Any, memory: int, room: Any) -> Workspace:
     if n < 1:
         raise ValueError("there must be at least one variable: give lower or upper as a vector")
     check_size(n, m)
-    slots = zeros(HEADER, on_stack(HEADER))
+    slots = blank_header()
     header = _wrap(slots)
     plan, automatic = fields(header), memory == codes.AUTOMATIC
     plan.n, plan.m, plan.memory = n, m, DEFAULT_MEMORY if automatic else memory

@@ -81,15 +81,6 @@ def dot(u: Vector, v: Vector, size: int) -> float:
 
 
 @kernel
-def weighted_squares(weights: Vector, v: Vector, size: int) -> float:
-    """Σ weightsᵢ·vᵢ²"""
-    partial = splat(0.0)
-    for i in range(0, size, LANES):
-        partial = partial + load(weights, i) * load(v, i) * load(v, i)
-    return total(partial)
-
-
-@kernel
 def largest(v: Vector, size: int) -> float:
     """max |vᵢ|"""
     partial = splat(0.0)

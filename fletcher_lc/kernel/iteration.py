@@ -110,10 +110,12 @@ def _learn(w: State, decrease: float) -> None:
     if is_drowned(w) and not w.gamma.guessed:
         return
     record_sensitivity(w, accepted, parabolic)
+    if w.quadratic:
+        return
     if not w.differences:
         weigh_gradient(w, accepted)
     hit_a_wall = -decrease > WALL * w.predicted and not parabolic
-    if not (w.exact_hessian or w.quadratic or hit_a_wall):
+    if not (w.exact_hessian or hit_a_wall):
         learn_curvature(w, accepted, w.slopes.band)
 
 
@@ -196,7 +198,7 @@ def _advance(w: State, value: float) -> int:
             return finish(w, codes.STALLED)
         if moved and diverges(w, CERTAIN_GROWTH):
             return finish(w, codes.UNBOUNDED)
-        if moved and has_solved_model(w):
+        if w.quadratic and moved and has_solved_model(w):
             return finish(w, codes.SUCCESS)
         if moved and w.exact_hessian:
             return request_hessian(w)

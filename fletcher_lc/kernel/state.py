@@ -132,3 +132,5 @@ class State:
     weights: Annotated[Vector, "width"]
     work: Annotated[Vector, "width"]
     other_work: Annotated[Vector, "width"]
+    long_work: Annotated[Vector, "total"]
+    other_long_work: Annotated[Vector, "total"]

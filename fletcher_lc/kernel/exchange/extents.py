@@ -2,17 +2,13 @@
 
 from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES
-from ..._compiler.layout import place_buffers
+from ..._compiler.layout import NARROW_ROWS, NARROW_VARIABLES, place_buffers
 from .. import codes
 from ..state import State
 
 SPARSE_SHARE = 8  # rows count as sparse when at most one entry in this many is not zero
 SPARSE_ROW = 3  # entries that each row counts as, for the cost of its loop
 HISTORY = 32  # the most pairs that the dense Γ can replay
-
-# A dense workspace within these sizes is narrow: it has the one layout that they need, so its copy
-# of the iteration has every offset compiled in.
-NARROW_VARIABLES, NARROW_ROWS = LANES, 2 * LANES
 
 # The choice of form, from the measurements in docs/benchmarks.md.
 PAIRS = 10

@@ -7,7 +7,7 @@ from ..._compiler.lanes import LANES, if_above, load, magnitude, splat, store
 from ..._compiler.views import Vector
 from .. import codes, stages
 from ..dense import divide, fill
-from ..feasibility.bounds import own_index, unfold_results
+from ..feasibility.bounds import unfold_results
 from ..feasibility.rows import apply_rows, no_slack, to_users_point, user_index
 from ..state import State
 from ..verdict.checks import is_proof
@@ -24,7 +24,8 @@ def _export_rows(w: State, x: Vector) -> None:
 
 @kernel
 def _export_multipliers(w: State, x: Vector) -> None:
-    """The multipliers in `coefficients`, and which limits x is on. Destroys the QP's `scores`."""
+    """The multipliers in `coefficients`, and which limits x is on."""
+    sides, multipliers = w.long_work, w.other_long_work
     near, zero, one = splat(no_slack(w, x)), splat(0.0), splat(1.0)
     for k in range(0, w.total, LANES):
         multiplier, value = load(w.held.coefficients, k), load(x, k)
@@ -38,11 +39,15 @@ def _export_multipliers(w: State, x: Vector) -> None:
         side = if_above(signed, zero, by_sign, at_upper - at_lower)
         # An equality in disguise has only one real side.
         limit = if_above(side, zero, load(w.limits.given_upper, k), load(w.limits.given_lower, k))
-        store(w.qp.scores, k, if_above(splat(inf), magnitude(limit), side, zero - side))
-    for index in range(w.constraints):
-        k = own_index(w, index)
-        w.multipliers[index] = w.held.coefficients[k] / w.region.scale[k]
-        w.active[index] = int(w.qp.scores[k])
+        store(sides, k, if_above(splat(inf), magnitude(limit), side, zero - side))
+        store(multipliers, k, multiplier / load(w.region.scale, k))
+    for i in range(w.n):
+        w.multipliers[i], w.active[i] = multipliers[i], int(sides[i])
+    for j in range(w.m):
+        w.multipliers[w.n + j], w.active[w.n + j] = (
+            multipliers[w.width + j],
+            int(sides[w.width + j]),
+        )
 
 
 @kernel

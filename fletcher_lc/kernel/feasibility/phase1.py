@@ -9,7 +9,7 @@ nothing left to release, gives the Farkas multipliers that prove infeasibility.
 from math import inf
 
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES
+from ..._compiler.lanes import LANES, all_above, if_above, load, splat, store
 from ..._compiler.views import Vector
 from .. import codes
 from ..dense import add, fill, is_finite
@@ -35,16 +35,20 @@ ATTEMPTS = 3  # each with fresh factors
 
 @kernel
 def hold_equalities(w: State) -> None:
-    for k in range(w.total):
-        if w.limits.lower[k] == w.limits.upper[k] and w.held.side[k] == 0:
-            hold(w, k, -1.0)
+    lower, upper = w.limits.lower, w.limits.upper
+    for first in range(0, w.total, LANES):
+        if not all_above(load(upper, first), load(lower, first)):
+            for k in range(first, first + LANES):
+                if lower[k] == upper[k] and w.held.side[k] == 0:
+                    hold(w, k, -1.0)
 
 
 @kernel
 def _move_onto_working_set(w: State, x: Vector) -> None:
-    for i in range(w.n):
-        if w.held.side[i]:
-            x[i] = w.limits.lower[i] if w.held.side[i] < 0 else w.limits.upper[i]
+    for i in range(0, w.width, LANES):
+        side, zero = load(w.held.side, i), splat(0.0)
+        value = if_above(zero, side, load(w.limits.lower, i), load(x, i))
+        store(x, i, if_above(side, zero, load(w.limits.upper, i), value))
     correct_rows(w, x)
 
 

@@ -10,6 +10,7 @@ from math import sqrt
 from ..._compiler.jit import kernel
 from ..._compiler.lanes import (
     LANES,
+    Lanes,
     any_above,
     if_above,
     larger,
@@ -22,7 +23,7 @@ from ..._compiler.lanes import (
     total,
 )
 from ..._compiler.views import Vector
-from ..dense import assign, dot, fill, multiply, weighted_squares
+from ..dense import assign, fill, multiply
 from ..state import State
 
 FADING = 0.6  # the weight that a pair keeps at each later one
@@ -53,24 +54,35 @@ def remember_pair(w: State, measured: float) -> None:
 
 
 @kernel
-def _estimate_diagonal(w: State, out: Vector, uniform: float) -> None:
+def _estimate_diagonal(w: State, i: int, uniform: float) -> Lanes:
     """A variable that has shown no curvature gets the `uniform` one."""
-    zero, least, most = splat(0.0), splat(uniform / WIDEST), splat(uniform * WIDEST)
-    for i in range(0, w.width, LANES):
-        steps, changes = load(w.gamma.step_squares, i), load(w.gamma.change_squares, i)
-        estimate = larger(smaller(square_root(changes / steps), most), least)
-        store(out, i, if_above(smaller(steps, changes), zero, estimate, splat(uniform)))
+    steps, changes = load(w.gamma.step_squares, i), load(w.gamma.change_squares, i)
+    estimate = smaller(square_root(changes / steps), splat(uniform * WIDEST))
+    estimate = larger(estimate, splat(uniform * (1.0 / WIDEST)))
+    return if_above(smaller(steps, changes), splat(0.0), estimate, splat(uniform))
 
 
 @kernel
-def _misfit(w: State, diagonal: Vector, measured: float) -> float:
-    """tan² of the angle between y and Dδ in the metric of D, over the variables that moved."""
+def _misfit(steps: float, changes: float) -> float:
+    """tan² of the angle between y and Dδ in the metric of D, from δᵀDδ/yᵀδ and yᵀD⁻¹y/yᵀδ."""
+    return max(0.0, steps * changes - 1.0)
+
+
+@kernel
+def _fit_diagonal(w: State, uniform: float, inverse: float) -> tuple[float, float]:
+    """Put the estimate in `proposed`. Returns δᵀDδ/yᵀδ, and the misfit where x has moved."""
     steps = changes = zero = splat(0.0)
     for i in range(0, w.width, LANES):
-        step, change, entry = load(w.qp.step, i), load(w.change, i), load(diagonal, i)
+        step, change, entry = (
+            load(w.qp.step, i),
+            load(w.change, i),
+            _estimate_diagonal(w, i, uniform),
+        )
+        store(w.gamma.proposed, i, entry)
         steps = steps + entry * step * step
         changes = changes + if_above(magnitude(step), zero, change / entry * change, zero)
-    return max(0.0, (total(steps) / measured) * (total(changes) / measured) - 1.0)
+    bent = inverse * total(steps)
+    return bent, _misfit(bent, inverse * total(changes))
 
 
 @kernel
@@ -89,21 +101,25 @@ def propose_first(w: State, modelled: float, measured: float) -> tuple[bool, flo
 
     Returns whether that is a multiple of I, and its misfit.
     """
-    proposed, step, seen = w.gamma.proposed, w.qp.step, w.gamma.n_pairs
-    uniform = measured / dot(step, step, w.width)
-    fill(proposed, uniform, w.width)
-    misfit = _misfit(w, proposed, measured)
+    proposed, seen, inverse = w.gamma.proposed, w.gamma.n_pairs, 1.0 / measured
+    steps = changes = firsts = zero = splat(0.0)
+    for i in range(0, w.width, LANES):
+        step, change = load(w.qp.step, i), load(w.change, i)
+        steps, firsts = steps + step * step, firsts + load(w.gamma.first, i) * step * step
+        changes = changes + if_above(magnitude(step), zero, inverse * change * change, zero)
+    uniform, bent = measured / total(steps), 1.0
+    misfit = _misfit(inverse * total(steps), total(changes))
     if seen:
-        _estimate_diagonal(w, w.work, uniform)
-        advantage = (misfit + PERFECT) / (_misfit(w, w.work, measured) + PERFECT)
+        advantage = (misfit + PERFECT) / (_fit_diagonal(w, uniform, inverse)[1] + PERFECT)
         w.gamma.evidence = sqrt(w.gamma.evidence) * advantage
     else:
         w.gamma.evidence = CONVINCING if _looks_separable(w) else 1.0
     remember_pair(w, measured)
     is_uniform = not w.gamma.evidence >= CONVINCING
-    if not is_uniform:
-        _estimate_diagonal(w, proposed, uniform)
-        misfit = _misfit(w, proposed, measured)
+    if is_uniform:
+        fill(proposed, uniform, w.width)
+    else:
+        bent, misfit = _fit_diagonal(w, uniform, inverse)
 
     # A D that fits needs no margin. Where Γ fell short, D goes up towards yᵀD⁻¹y = yᵀδ.
     unfit = 1.0 + misfit
@@ -111,11 +127,8 @@ def propose_first(w: State, modelled: float, measured: float) -> tuple[bool, flo
         unfit *= unfit
     share = BELOW + (1.0 - BELOW) / unfit
     if seen and modelled > 0.0:
-        needed = weighted_squares(w.gamma.first, step, w.width) / modelled
-        share = max(share, min(BELOW * needed, 1.0 + misfit))
-    assign(
-        proposed, share * measured / weighted_squares(proposed, step, w.width), proposed, w.width
-    )
+        share = max(share, min(BELOW * total(firsts) / modelled, 1.0 + misfit))
+    assign(proposed, share * (1.0 / bent), proposed, w.width)
     return is_uniform, misfit
 
 

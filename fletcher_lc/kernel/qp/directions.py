@@ -310,11 +310,14 @@ def add_rank_one(w: State, factor: float, v: Vector, kept: float) -> None:
     """
     add_outer(w.gamma.matrix, w.width, factor, v, v)
     w.held.pivots += 2
+    if kept == 1.0:
+        return
     if kept > SINGULAR:
-        root = sqrt(kept)
+        # This is -1/(kept + √kept), with a division that need not wait for the root.
+        share = (sqrt(kept) - kept) * (1.0 / (kept * (kept - 1.0)))
         fill(w.work, 0.0, w.width)
-        add_combination(w.work, 1.0, w.weights, w.held.curved, w.held.n_curved)
-        add_outer(w.held.curved, w.held.n_curved, -factor / (kept + root), w.weights, w.work)
+        add_combination(w.work, factor, w.weights, w.held.curved, w.held.n_curved)
+        add_outer(w.held.curved, w.held.n_curved, share, w.weights, w.work)
     elif w.held.n_curved:
         concentrate(w, w.held.curved, w.held.n_curved, w.weights)
         w.held.n_curved -= 1

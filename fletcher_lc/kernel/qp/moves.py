@@ -50,29 +50,29 @@ def _first_blocking(w: State, reach: float, noise: float, give: float) -> tuple[
 
     Harris's two passes: among those met within `give` of the first, take the one met most squarely.
     """
-    rates, zero = w.qp.direction, splat(0.0)
-    overshoot = nearness = zero
+    rates, rooms, zero = w.qp.direction, w.long_work, splat(0.0)
+    overshoot = nearness = squarest = zero
     for k in range(0, w.total, LANES):
         rate, step = load(rates, k), load(w.qp.step, k)
         room = if_above(
             rate, zero, load(w.qp.step_upper, k) - step, step - load(w.qp.step_lower, k)
         )
         room, rate = larger(room, zero), magnitude(rate)
-        store(w.qp.scores, k, room)
+        store(rooms, k, room)
         overshoot = larger(if_above(rate, splat(noise), reach * rate - room, zero), overshoot)
     if not any_above(overshoot, splat(give)):
         return -1, reach
     for k in range(0, w.total, LANES):
         rate = magnitude(load(rates, k))
-        share = rate / (load(w.qp.scores, k) + give)
+        share = rate / (load(rooms, k) + give)
         nearness = larger(if_above(rate, splat(noise), share, zero), nearness)
-    nearest, squarest = highest(nearness), zero
+    nearest = highest(nearness)
     for k in range(0, w.total, LANES):
         rate = magnitude(load(rates, k))
-        met = if_above(nearest * load(w.qp.scores, k), ROUNDED_UP * rate, zero, tagged(rate, k))
+        met = if_above(nearest * load(rooms, k), ROUNDED_UP * rate, zero, tagged(rate, k))
         squarest = larger(met, squarest)
     blocking = tag_of(highest(squarest))
-    return blocking, w.qp.scores[blocking] / abs(rates[blocking])
+    return blocking, rooms[blocking] / abs(rates[blocking])
 
 
 @kernel

@@ -38,7 +38,6 @@ class Programme:
     direction_bend: Annotated[Vector, "width"]
     virtual_slack: Annotated[Vector, "total"]
     marked: Annotated[Vector, "total"]
-    scores: Annotated[Vector, "total"]  # of the candidates for a pivot
     nonzero: Annotated[Indices, "order"]
     released: int  # the constraint released since the last move, or -1
     standstill: int  # pivots in a row that left δ where it was

@@ -11,14 +11,17 @@ from ..._compiler.jit import kernel
 from ..._compiler.lanes import (
     LANES,
     exponents,
+    first_lanes,
     highest,
     if_above,
     larger,
     load,
     load_until,
     magnitude,
+    smaller,
     splat,
     store,
+    total,
 )
 from ..._compiler.views import tail
 from ..dense import fill, largest
@@ -85,8 +88,41 @@ def _sizes_from_rows(w: State, negligible: float) -> None:
             orders = if_above(entries, least, splat(power) - exponents(entries), zero)
             store(sums, i, load(sums, i) + orders)
             store(counts, i, load(counts, i) + if_above(entries, least, splat(1.0), zero))
-    for i in range(w.n):
-        sums[i] /= max(1.0, counts[i])
+    for i in range(0, w.width, LANES):
+        store(sums, i, load(sums, i) / larger(load(counts, i), splat(1.0)))
+
+
+@kernel
+def _note_start(w: State, negligible: float) -> None:
+    """Set `other_work` to the magnitudes of the start, or zero for residue and for a mere floor."""
+    zero = splat(0.0)
+    for i in range(0, w.width, LANES):
+        lower, upper = load(w.limits.given_lower, i), load(w.limits.given_upper, i)
+        start = magnitude(smaller(upper, larger(lower, load_until(w.point, i, w.n))))
+        off_bound = if_above(magnitude(start - lower), zero, start, zero)
+        start = if_above(FLOOR * smaller(upper, splat(1.0)), lower, off_bound, start)
+        store(w.other_work, i, if_above(start, splat(negligible), start, zero))
+
+
+@kernel
+def _own_powers(w: State, negligible: float) -> float:
+    """Bring the exponents in `work` into line with the start and the bounds. Returns their mean."""
+    # Of n random coefficients one is about 1/n of the others, but seldom 1/n².
+    scatter, sums, zero = splat(max(ALIKE, 2.0 * exponent(1.0 * w.n) - 1.0)), splat(0.0), splat(0.0)
+    for i in range(0, w.width, LANES):
+        # A start near zero may be no sign of a small variable, nor wide bounds of a large one.
+        start, power = load(w.other_work, i), load(w.work, i)
+        power = if_above(magnitude(power), scatter, power, zero)
+        power = larger(
+            smaller(power, if_above(start, zero, zero, splat(FARTHEST_HINT))), exponents(start)
+        )
+        extent = load(w.limits.given_upper, i) - load(w.limits.given_lower, i)
+        within = smaller(power, exponents(larger(extent, NARROW * start)))
+        power = if_above(extent, FIXED * larger(splat(negligible), RESIDUE * start), within, power)
+        power = first_lanes(larger(smaller(power, splat(EXTREME)), splat(-EXTREME)), w.n - i)
+        store(w.work, i, power)
+        sums = sums + power
+    return total(sums) / w.n
 
 
 @kernel
@@ -94,26 +130,13 @@ def guess_scale(w: State) -> None:
     """Set `new_scale`, for the start in `point`."""
     start, powers, lower, upper = w.other_work, w.work, w.limits.given_lower, w.limits.given_upper
     negligible = _negligible_size(w)
-    for i in range(w.n):
-        start[i] = abs(min(max(w.point[i], lower[i]), upper[i]))
-        if start[i] <= negligible or start[i] == lower[i] < FLOOR * min(1.0, upper[i]):
-            start[i] = 0.0
+    _note_start(w, negligible)
     _sizes_from_rows(w, negligible)
-    # Of n random coefficients one is about 1/n of the others, but seldom 1/n².
-    mean, scatter = 0.0, max(ALIKE, 2.0 * exponent(1.0 * w.n) - 1.0)
-    for i in range(w.n):
-        # A start near zero may be no sign of a small variable, nor wide bounds of a large one.
-        power = powers[i] if abs(powers[i]) > scatter else 0.0
-        power = max(min(power, 0.0 if start[i] > 0.0 else FARTHEST_HINT), exponent(start[i]))
-        extent = upper[i] - lower[i]
-        if extent > FIXED * max(negligible, RESIDUE * start[i]):
-            power = min(power, exponent(max(extent, NARROW * start[i])))
-        powers[i] = max(-EXTREME, min(power, EXTREME))
-        mean += powers[i] / w.n
-    apart = 0
-    for i in range(w.n):
-        apart += abs(powers[i] - mean) > SAME and upper[i] > lower[i]
-    mixed = apart >= A_KIND * w.n
+    mean, apart, zero = _own_powers(w, negligible), splat(0.0), splat(0.0)
+    for i in range(0, w.width, LANES):
+        far = if_above(magnitude(load(powers, i) - mean), splat(SAME), splat(1.0), zero)
+        apart = apart + first_lanes(if_above(load(upper, i), load(lower, i), far, zero), w.n - i)
+    mixed = total(apart) >= A_KIND * w.n
     for i in range(w.n):
         power = powers[i] if abs(powers[i] - mean) > (SAME if mixed else ALIKE) else mean
         if mixed and abs(w.point[i]) == start[i] > power_of_two(-ALIKE):

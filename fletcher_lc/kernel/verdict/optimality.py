@@ -6,6 +6,7 @@
 from math import inf
 
 from ..._compiler.jit import kernel
+from ..._compiler.lanes import LANES, any_above, if_above, larger, load, magnitude, splat
 from ..dense import largest_product
 from ..feasibility.rows import no_slack
 from ..qp.working_set import slack
@@ -69,14 +70,14 @@ def _is_small_in_users_units(w: State, tolerance: float, curved: bool, at_limit:
 @kernel
 def _is_zero_minimum(w: State, tol: float, tight: bool) -> bool:
     """There f vanishes faster than the residual: f/|r| is about the distance that is left."""
-    progress, offered = w.first_f - w.f, 0.0
+    progress, offered = w.first_f - w.f, splat(0.0)
     if not (tight or abs(w.f) < tol * progress):
         return False
-    for i in range(w.n):
-        settled = abs(w.qp.step[i]) < SETTLED * abs(w.x[i])
-        size = abs(w.x[i]) if settled else w.region.present[i]
-        offered = max(offered, abs(w.verdict.residual[i]) * size)
-    return abs(w.f) < (NEGLIGIBLE if tight else tol) * offered
+    for i in range(0, w.width, LANES):
+        size, move = magnitude(load(w.x, i)), magnitude(load(w.qp.step, i))
+        size = if_above(SETTLED * size, move, size, load(w.region.present, i))
+        offered = larger(magnitude(load(w.verdict.residual, i)) * size, offered)
+    return any_above((NEGLIGIBLE if tight else tol) * offered, splat(abs(w.f)))
 
 
 @kernel

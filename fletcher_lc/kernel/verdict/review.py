@@ -32,15 +32,9 @@ def _noise_is_suspected(w: State, at_end: bool) -> bool:
 
 
 @kernel
-def _seems_solved(w: State) -> bool:
-    """By slopes of any order, which can call for better ones but decide nothing."""
-    return is_stationary(w, False)
-
-
-@kernel
 def has_solved_model(w: State) -> bool:
     """For a QP, whether the step just taken was to its own minimum, and that passes the check."""
-    return w.quadratic != 0 and w.nit > 0 and w.region.was_inside != 0 and is_solution(w, False)
+    return w.nit > 0 and w.region.was_inside != 0 and is_solution(w, False)
 
 
 @kernel
@@ -57,7 +51,8 @@ def review_step(w: State) -> int:
         return stages.CONTINUE
     if _noise_is_suspected(w, at_end):
         return measure_noise(w)
-    if w.differences and refine_gradient(w, stalled or settled, at_end and _seems_solved(w)):
+    # Slopes of first order can call for better ones, but decide nothing.
+    if w.differences and refine_gradient(w, stalled or settled, at_end and is_stationary(w, False)):
         reopen_box(w)
         return codes.EVALUATE if w.slopes.sampling else stages.CONTINUE
     if at_end and (w.slopes.accurate or not w.differences):

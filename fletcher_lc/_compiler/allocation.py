@@ -1,0 +1,157 @@
+"""Memory for a workspace and for its results, in Python and in compiled code."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from . import layout, link, succession
+from .buffer import ARRAY, WORKSPACE, current_slots, emit_succession, read_slot, vector_at
+from .twins import borrowed, twin
+from .views import Indices, Vector
+
+_INTEGER = ir.IntType(64)
+_CACHE_LINE = 64  # bytes
+_STACK_ROOM = 4096  # slots: to allocate a workspace this small takes a good share of its solve
+
+
+def zeros(length: int, room: Vector | None) -> Vector:
+    """A workspace's array. It starts on a cache line, so that no load of lanes straddles two.
+
+    Compiled, it takes the place of a `room` from `stack_room`, if it fits there.
+    """
+    padded = np.zeros(length + _CACHE_LINE // 8)
+    start = -link.address_of(padded) % _CACHE_LINE // 8
+    return padded[start : start + length]
+
+
+def stack_room() -> Vector | None:
+    """Memory for a small workspace that needs no allocation, and ends with the calling function."""
+    return None
+
+
+def _on_stack(context: Any, builder: Any, length: int) -> Any:
+    with builder.goto_entry_block():
+        data = builder.alloca(ir.ArrayType(_INTEGER, length))
+    data.align = _CACHE_LINE
+    return vector_at(context, builder, ARRAY, data, _INTEGER(length), cgutils.voidptr_t(None))
+
+
+@twin(stack_room)
+def _stack_room(typing_context: Any) -> Any:
+    return ARRAY(), lambda context, builder, sig, args: _on_stack(context, builder, _STACK_ROOM)
+
+
+def blank_header() -> Vector:
+    """For MEASURE. Compiled, it is on the stack too, and only its first PLAN slots are cleared."""
+    return zeros(layout.HEADER, None)
+
+
+@twin(blank_header)
+def _blank_header(typing_context: Any) -> Any:
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        return _cleared(
+            context, builder, _on_stack(context, builder, layout.HEADER), _INTEGER(layout.PLAN)
+        )
+
+    return ARRAY(), emit
+
+
+def _cleared(context: Any, builder: Any, array: Any, length: Any) -> Any:
+    data = cgutils.create_struct_proxy(ARRAY)(context, builder, array).data
+    cgutils.memset(builder, data, builder.mul(length, _INTEGER(8)), 0)
+    return array
+
+
+def _aligned(builder: Any, memory: Any) -> Any:
+    offset = builder.and_(
+        builder.neg(builder.ptrtoint(memory, _INTEGER)), _INTEGER(_CACHE_LINE - 1)
+    )
+    return builder.bitcast(builder.gep(memory, [offset]), _INTEGER.as_pointer())
+
+
+def _destructor(module: Any) -> Any:
+    """Lets go of the successor, if there is one."""
+    name, pointer = "fletcher_lc_free_workspace", ir.IntType(8).as_pointer()
+    if name not in module.globals:
+        kind = ir.FunctionType(ir.VoidType(), [pointer, _INTEGER, pointer])
+        function = ir.Function(module, kind, name)
+        function.linkage = "internal"
+        builder = ir.IRBuilder(function.append_basic_block())
+        slots = _aligned(builder, function.args[0])
+        with builder.if_then(cgutils.is_not_null(builder, read_slot(builder, slots, "successor"))):
+            emit_succession(builder, slots, succession.RELEASE)
+        builder.ret_void()
+    return module.globals[name]
+
+
+def _on_heap(context: Any, builder: Any, length: Any) -> Any:
+    padded = builder.add(builder.mul(length, _INTEGER(8)), _INTEGER(_CACHE_LINE))
+    meminfo = context.nrt.meminfo_alloc_dtor(builder, padded, _destructor(builder.module))
+    data = _aligned(builder, context.nrt.meminfo_data(builder, meminfo))
+    return vector_at(context, builder, ARRAY, data, length, meminfo)
+
+
+@twin(zeros)
+def _zeros(typing_context: Any, length: Any, room: Any) -> Any:
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        if room != ARRAY:
+            value = _on_heap(context, builder, args[0])
+        else:
+            spare = cgutils.create_struct_proxy(ARRAY)(context, builder, args[1])
+            there = vector_at(context, builder, ARRAY, spare.data, args[0], spare.meminfo)
+            chosen = cgutils.alloca_once_value(builder, there)
+            with builder.if_then(builder.icmp_signed(">", args[0], spare.nitems)):
+                builder.store(_on_heap(context, builder, args[0]), chosen)
+            value = builder.load(chosen)
+        return _cleared(context, builder, value, args[0])
+
+    return ARRAY(types.intp, room), emit
+
+
+def pack_results(ws: Any) -> Vector:
+    """x, the multipliers and the sides, in one allocation."""
+    w = ws._fields
+    return np.concatenate([w.point[: w.n], w.multipliers, w.active.view(float)])
+
+
+@twin(pack_results)
+def _pack_results(typing_context: Any, ws: types.Type) -> Any:
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        slots = current_slots(context, builder, args[0])
+        n, both = read_slot(builder, slots, "n"), read_slot(builder, slots, "constraints")
+        length = builder.add(n, builder.add(both, both))
+        meminfo = context.nrt.meminfo_alloc(builder, builder.mul(length, _INTEGER(8)))
+        data = end = builder.bitcast(context.nrt.meminfo_data(builder, meminfo), slots.type)
+        for name, count in (("point", n), ("multipliers", both), ("active", both)):
+            source = layout.slot_pointer(builder, slots, read_slot(builder, slots, name))
+            cgutils.raw_memcpy(builder, end, source, count, 8)
+            end = builder.gep(end, [count])
+        return vector_at(context, builder, ARRAY, data, length, meminfo)
+
+    return ARRAY(WORKSPACE), emit
+
+
+def unpack_results(
+    packed: Vector, n: int, m: int
+) -> tuple[Vector, Vector, Vector, Indices, Indices]:
+    """Views of x, and of the multipliers and the sides of the bounds and of the rows."""
+    multipliers, sides = packed[n : 2 * n + m], packed[2 * n + m :].view(np.int64)
+    return packed[:n], multipliers[:n], multipliers[n:], sides[:n], sides[n:]
+
+
+@twin(unpack_results)
+def _unpack_results(typing_context: Any, packed: Any, n: Any, m: Any) -> Any:
+    kinds = types.Tuple([ARRAY] * 3 + [types.int64[::1]] * 2)
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        whole, n, m = cgutils.create_struct_proxy(ARRAY)(context, builder, args[0]), *args[1:]
+        data, views = whole.data, []
+        for kind, length in zip(kinds, (n, n, m, n, m), strict=True):
+            views.append(vector_at(context, builder, kind, data, length, whole.meminfo))
+            data = builder.gep(data, [length])
+        return borrowed(context, builder, kinds, context.make_tuple(builder, kinds, views))
+
+    return kinds(ARRAY, types.int64, types.int64), emit
