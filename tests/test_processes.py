@@ -194,7 +194,7 @@ print("hits", *(function.cache_hits for function in portable._c_functions))
 @pytest.mark.parametrize("parallel", [False, True])
 def test_users_cached_simulation_runs_in_a_new_process(tmp_path, parallel):
     link.load()
-    link.NARROW.load()
+    link.NARROW[4].load()
     (tmp_path / "simulation.py").write_text(SIMULATION.format(parallel=parallel))
     assert output(start(tmp_path, "simulation.py")).split() == ["6.0", "0"]
     assert output(start(tmp_path, "simulation.py")).split() == ["6.0", "1"]

@@ -33,7 +33,7 @@ def _bridge(binary: str) -> Any:
     return advance
 
 
-advance_narrow = _bridge(symbols.NARROW)
+advance_few_rows, advance_some_rows = map(_bridge, symbols.NARROW)
 advance_wide = _bridge(symbols.WIDE)
 advance_limited = _bridge(symbols.LIMITED)
 run_entry = _bridge(symbols.ENTRY)

@@ -18,8 +18,8 @@ _NO_QUICK_BUILD = (
     "portable build, which takes minutes to compile the first time, and runs more slowly."
 )
 _PURPOSES = {  # the entry is compiled too soon to need a notice
-    symbols.NARROW: "up to 4 variables",
-    symbols.WIDE: "5 variables or more",
+    **{name: f"up to 4 variables and {rows} rows" for name, rows in symbols.NARROW.items()},
+    symbols.WIDE: "problems of moderate size",
     symbols.LIMITED: "large problems",
     symbols.FIT: "least squares",
 }
@@ -32,8 +32,8 @@ def _name(binary: str) -> str:
 
 
 def _shared(binary: str) -> str:
-    """The binary that has the same source. Only the optimiser tells the narrow one apart."""
-    return symbols.WIDE if binary == symbols.NARROW else binary
+    """The binary that has the same source. Only the optimiser tells a narrow one apart."""
+    return symbols.WIDE if binary in symbols.NARROW else binary
 
 
 def quick_build(binary: str) -> Any:
@@ -46,7 +46,7 @@ def quick_build(binary: str) -> Any:
     if bitcode is None:
         bitcode = translate(source_of(_shared(binary)), _ARGUMENTS, ENTRY_POINT)
         cache.write(stored, bitcode)
-    return optimised(bitcode, ENTRY_POINT, machine, binary == symbols.NARROW), machine
+    return optimised(bitcode, ENTRY_POINT, machine, symbols.NARROW.get(binary, 0)), machine
 
 
 def _portable_address(binary: str) -> int:

@@ -44,11 +44,17 @@ def _copy_array(
     fits = cgutils.true_bit
     for size, length in zip(wanted, cgutils.unpack_tuple(builder, array.shape), strict=True):
         fits = builder.and_(fits, builder.icmp_signed("==", size, length))
-    if kind.layout == "C" and kind.dtype == types.float64:  # a loop has a long preamble
-        with builder.if_then(fits):
-            cgutils.raw_memmove(builder, builder.gep(out, [start]), array.data, array.nitems, 8)
-        return fits
-    with builder.if_then(fits), cgutils.loop_nest(builder, wanted, start.type) as index:
+    in_one_piece = cgutils.false_bit  # which `memmove` copies sooner than a loop gets started
+    if kind.dtype == types.float64 and kind.layout == "C":
+        in_one_piece = cgutils.true_bit
+    elif kind.dtype == types.float64 and kind.ndim == 1:
+        in_one_piece = builder.icmp_signed(
+            "==", builder.extract_value(array.strides, 0), start.type(8)
+        )
+    with builder.if_then(builder.and_(fits, in_one_piece)):
+        cgutils.raw_memmove(builder, builder.gep(out, [start]), array.data, array.nitems, 8)
+    scattered = builder.and_(fits, builder.not_(in_one_piece))
+    with builder.if_then(scattered), cgutils.loop_nest(builder, wanted, start.type) as index:
         pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
         item = context.unpack_value(builder, kind.dtype, pointer, align=1)
         row_start = builder.mul(index[0], wanted[1]) if kind.ndim == 2 else start

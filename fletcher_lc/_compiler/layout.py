@@ -47,19 +47,11 @@ _DECLARED = [
 FIELDS = {name: _field(slot, kind) for slot, (name, kind) in enumerate(_DECLARED)}
 RARE = {name for name, kind in _DECLARED if kind == Rare}
 HEADER = 256  # slots that a driver hands to MEASURE; users' cached functions have it compiled in
-# A dense workspace within these sizes is narrow: it has the one layout that they need, so its copy
-# of the iteration has every offset compiled in.
-NARROW_VARIABLES, NARROW_ROWS = LANES, 2 * LANES
 PLAN = FIELDS["successor"].slot + 1  # the slots of a header that a driver or the kernel reads
 _FIRST_BUFFER = max(HEADER, (len(FIELDS) + 7) & -8)
 _FIXED = ("n", "m", "width", "total", "history", "max_sparse")  # extents that are read as numbers
-# The extents that narrow workspaces differ in, and the most that some numbers can be there.
-_COUNTS = ("n", "m", "m_padded", "total", "constraints", "entries", "n_squared")
-_NARROW_CAPS = {
-    **dict.fromkeys(("n", "held.n_active", "held.n_curved", "held.n_flat"), NARROW_VARIABLES),
-    "m": NARROW_ROWS,
-    "total": NARROW_VARIABLES + NARROW_ROWS,
-}
+_COUNTS = ("n", "m", "constraints", "entries", "n_squared")  # they vary within a narrow layout
+_UP_TO_WIDTH = ("n", "held.n_active", "held.n_curved", "held.n_flat")
 _BUFFERS = [field for field in FIELDS.values() if field.extents]
 
 
@@ -126,11 +118,10 @@ def _load_fixed(builder: Any, state: Any, name: str) -> Any:
 
 def _capped(builder: Any, name: str, value: Any) -> Any:
     """The same value, but LLVM can tell how few turns a narrow loop up to it has."""
-    if name not in _NARROW_CAPS:
+    if name not in _UP_TO_WIDTH:
         return value
-    cap = _INTEGER(_NARROW_CAPS[name])
-    beyond = builder.and_(_is_narrow(builder), builder.icmp_unsigned(">", value, cap))
-    return builder.select(beyond, cap, value)
+    beyond = builder.icmp_unsigned(">", value, _INTEGER(LANES))
+    return builder.select(builder.and_(_is_narrow(builder), beyond), _INTEGER(LANES), value)
 
 
 def _attribute_type(state: StateType, name: str) -> types.Type | None:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numba import config
 
-from ..kernel.exchange.extents import is_narrow
+from ..kernel.exchange.extents import narrow_rows
 from ..kernel.state import State
 from . import symbols
 from .layout import FIELDS
@@ -49,10 +49,10 @@ class _Binary:
             return 0
 
 
-ENTRY, NARROW, WIDE, LIMITED = [
-    _Binary(symbol) for symbol in (symbols.ENTRY, symbols.NARROW, symbols.WIDE, symbols.LIMITED)
-]
-FIT = _Binary(symbols.FIT)
+ENTRY, WIDE, LIMITED, FIT = map(
+    _Binary, (symbols.ENTRY, symbols.WIDE, symbols.LIMITED, symbols.FIT)
+)
+NARROW = {rows: _Binary(symbol) for symbol, rows in symbols.NARROW.items()}
 load = ENTRY.load
 
 
@@ -70,7 +70,7 @@ def bind(buffer: Vector, w: State) -> Call:
     """The kernel, applied to one buffer. The caller keeps the buffer alive."""
     if config.DISABLE_JIT:
         return partial(_interpret, buffer)
-    iteration = LIMITED if w.memory else NARROW if is_narrow(w.n, w.m) else WIDE
+    iteration = LIMITED if w.memory else NARROW.get(narrow_rows(w.n, w.m), WIDE)
     if w.width and not iteration.function:  # errors and Ctrl-C could not pass through the stub
         iteration.load()
     return partial(ENTRY.function or load(), address_of(buffer))

@@ -6,6 +6,8 @@ from typing import Any
 
 from llvmlite import binding, ir
 
+from ..kernel.codes import FEW_ROWS, SOME_ROWS
+
 PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64, ctypes.c_double)
 _INTEGER = ir.IntType(64)
 _FUNCTION = ir.FunctionType(_INTEGER, [ir.IntType(8).as_pointer(), _INTEGER, ir.DoubleType()])
@@ -15,8 +17,9 @@ ENTRY = "fletcher_lc_kernel"
 SUCCESSION = "fletcher_lc_succession"
 FIT = "fletcher_lc_fit"
 
-# The copies of the iteration. In the narrow one, loops over x have one turn.
-NARROW, WIDE, LIMITED = "fletcher_lc_dense_narrow", "fletcher_lc_dense", "fletcher_lc_limited"
+# The copies of the iteration, with the rows that each narrow one has room for.
+WIDE, LIMITED = "fletcher_lc_dense", "fletcher_lc_limited"
+NARROW = {f"fletcher_lc_narrow_{rows}": rows for rows in (FEW_ROWS, SOME_ROWS)}
 
 
 def define(name: str, function: Callable[[int, int, float], int]) -> ctypes.c_void_p:

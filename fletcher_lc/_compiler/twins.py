@@ -19,7 +19,7 @@ _SEQUENCES = (types.List, types.ListType, types.BaseTuple)
 
 def both_modes(function: Function, inline: bool = False) -> Function:
     """Let compiled code call a plain Python function, which is then compiled too."""
-    options = {"forceinline": True, **LEAN} if inline else LEAN
+    options = {"forceinline": inline, **LEAN}
     register = overload(function, jit_options=options, strict=False, prefer_literal=True)
     register(lambda *args, **keywords: function)
     return function

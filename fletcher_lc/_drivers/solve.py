@@ -11,7 +11,7 @@ from numba.extending import is_jitted, overload
 
 from .._compiler.buffer import WORKSPACE, call, fields, need_dense
 from .._compiler.copying import put_vector
-from .._compiler.twins import LEAN, both_modes
+from .._compiler.twins import LEAN, both_modes_inline
 from .._compiler.views import Vector
 from .._status import MESSAGES
 from ..kernel import codes
@@ -54,7 +54,7 @@ def compile_closure(function: Callable[..., Any], **options: bool) -> Any:
     return njit(nogil=True, **LEAN, **options)(function)
 
 
-@both_modes
+@both_modes_inline
 def put_start(ws: Workspace, x: Any, tol: float, maxiter: int, maxfev: int) -> None:
     w = fields(ws)
     if not put_vector(w.point, 0, w.n, x):

@@ -65,14 +65,12 @@ def _minimise(
     H: Any, c: Any, lower: Any, upper: Any, A: Any, A_lower: Any, A_upper: Any, x0: Any
 ) -> Outcome:
     """Apart from `solve_qp`, so that the workspace is in no stack frame of the user's."""
-    H, c, lower, upper, A, A_lower, A_upper = lent((H, c, lower, upper, A, A_lower, A_upper))
     linear = as_vector(c, "c", nan)
     n = extent(linear, 0)
     if n == 0:
         raise ValueError("c must be a vector with at least one entry")
     ws = allocate(n, as_matrix(A, "A"), 0, stack_room())
     put_limits(ws, lower, upper, A_lower, A_upper)
-    call(ws, codes.LOAD, 0.0)
     w = fields(ws)
     put_vector(w.linear, 0, n, linear)
     if not put_matrix(w.user_gamma, n, n, as_matrix(H, "H")):
@@ -104,7 +102,6 @@ def find_feasible(
         raise ValueError("x0 must be a vector with at least one entry")
     ws = allocate(n, as_matrix(A, "A"), codes.AUTOMATIC, stack_room())
     put_limits(ws, lower, upper, A_lower, A_upper)
-    call(ws, codes.LOAD, 0.0)
     return _solution(_run(ws, codes.FIND_FEASIBLE, x0))
 
 
@@ -130,4 +127,5 @@ def solve_qp(
     >>> fl.solve_qp([[2, 0], [0, -2]], [-1, -1], lower=[0, 0], upper=[1, 1]).x
     array([0.5, 1. ])
     """
+    H, c, lower, upper, A, A_lower, A_upper = lent((H, c, lower, upper, A, A_lower, A_upper))
     return _solution(_minimise(H, c, lower, upper, A, A_lower, A_upper, x0))

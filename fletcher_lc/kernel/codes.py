@@ -43,6 +43,8 @@ HYBRID, SR1, BFGS, PSB = UPDATES.values()
 
 AUTOMATIC = -1  # as `memory`: MEASURE chooses the form
 
+FEW_ROWS, SOME_ROWS = 4, 8  # in the two narrow layouts
+
 MAX_VARIABLES = 10_000
 MAX_ROWS = 10_000_000
 MAX_LIMITED_VARIABLES = 10_000_000  # with Γ in the limited-memory form

@@ -1,12 +1,13 @@
 """The kernel's one entry point."""
 
-from .._compiler.bridges import advance_limited, advance_narrow, advance_wide
+from .._compiler.bridges import advance_few_rows, advance_limited, advance_some_rows, advance_wide
 from .._compiler.flags import read_flags, restore_flags
 from .._compiler.jit import kernel
 from .._compiler.layout import view
 from .._compiler.views import Vector
 from . import codes
-from .exchange.extents import is_narrow, lay_out
+from .codes import FEW_ROWS, SOME_ROWS
+from .exchange.extents import lay_out, narrow_rows
 from .exchange.inputs import (
     accept_limits,
     accept_problem,
@@ -51,7 +52,9 @@ def _begin(buffer: Vector, operation: int, value: float) -> int:
     if operation == codes.SET_LIMITS:
         return accept_limits(w)
     if operation != codes.EXPORT_GAMMA:
-        answer = accept_start(w)
+        answer = codes.DONE if w.is_loaded else accept_problem(w)  # a subproblem spares the call
+        if answer == codes.DONE:
+            answer = accept_start(w)
         if answer != codes.DONE:
             return answer
     return _forward(buffer, operation, value)
@@ -63,8 +66,11 @@ def _forward(buffer: Vector, operation: int, value: float) -> int:
     w = view(buffer)
     if w.memory:
         return advance_limited(buffer, operation, value)
-    if is_narrow(w.n, w.m):
-        return advance_narrow(buffer, operation, value)
+    rows = narrow_rows(w.n, w.m)
+    if rows == FEW_ROWS:
+        return advance_few_rows(buffer, operation, value)
+    if rows == SOME_ROWS:
+        return advance_some_rows(buffer, operation, value)
     return advance_wide(buffer, operation, value)
 
 

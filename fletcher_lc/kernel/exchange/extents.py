@@ -2,8 +2,9 @@
 
 from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES
-from ..._compiler.layout import NARROW_ROWS, NARROW_VARIABLES, place_buffers
+from ..._compiler.layout import place_buffers
 from .. import codes
+from ..codes import FEW_ROWS, SOME_ROWS
 from ..state import State
 
 SPARSE_SHARE = 8  # rows count as sparse when at most one entry in this many is not zero
@@ -22,8 +23,14 @@ def _whole_lanes(count: int) -> int:
 
 
 @kernel
-def is_narrow(n: int, m: int) -> bool:
-    return n <= NARROW_VARIABLES and m <= NARROW_ROWS
+def narrow_rows(n: int, m: int) -> int:
+    """The rows that a narrow layout has room for, or 0 if the problem fits neither.
+
+    Each has its own copy of the dense iteration, with every offset and length compiled in.
+    """
+    if n > LANES or m > SOME_ROWS:
+        return 0
+    return FEW_ROWS if m <= FEW_ROWS else SOME_ROWS
 
 
 @kernel
@@ -37,14 +44,13 @@ def choose_memory(n: int, m: int) -> int:
 def _set_counts(w: State, n: int, m: int) -> None:
     w.constraints, w.entries = n + m, m * n
     w.n_squared = 0 if w.memory > 0 else n * n
-    w.m_padded, w.total = _whole_lanes(m), _whole_lanes(n) + _whole_lanes(m)
 
 
 @kernel
 def _set_extents(w: State, n: int, m: int, memory: int) -> None:
     _set_counts(w, n, m)
     width, m_padded = _whole_lanes(n), _whole_lanes(m)
-    w.width, w.table = width, 2 * LANES
+    w.width, w.m_padded, w.total, w.table = width, m_padded, width + m_padded, 2 * LANES
     w.max_sparse = max(0, m * width // SPARSE_SHARE - SPARSE_ROW * m)
     if memory > 0:
         w.order = w.max_active = w.history = 0
@@ -65,10 +71,14 @@ def lay_out(w: State, with_offsets: bool) -> None:
     n, m = w.n, w.m
     if w.memory == codes.AUTOMATIC:
         w.memory = choose_memory(n, m)
-    if w.memory == 0 and is_narrow(n, m):
-        _set_extents(w, NARROW_VARIABLES, NARROW_ROWS, 0)
-        w.length = place_buffers(w, NARROW_VARIABLES, NARROW_ROWS, with_offsets)
-        _set_counts(w, n, m)
+    rows = 0 if w.memory else narrow_rows(n, m)
+    if rows == FEW_ROWS:  # spelt out, so that the offsets become constants
+        _set_extents(w, LANES, FEW_ROWS, 0)
+        w.length = place_buffers(w, LANES, FEW_ROWS, with_offsets)
+    elif rows == SOME_ROWS:
+        _set_extents(w, LANES, SOME_ROWS, 0)
+        w.length = place_buffers(w, LANES, SOME_ROWS, with_offsets)
     else:
         _set_extents(w, n, m, w.memory)
         w.length = place_buffers(w, n, m, with_offsets)
+    _set_counts(w, n, m)

@@ -36,10 +36,13 @@ def _evaluate_quadratic(w: State) -> float:
     """f and g at `point`. The scale holds powers of two, so Γ is the user's H to the last bit."""
     x, bend, value = w.work, w.other_work, splat(0.0)
     for i in range(0, w.width, LANES):
-        store(x, i, load(w.point, i) / load(w.region.scale, i))
+        store(x, i, load(w.point, i) * (1.0 / load(w.region.scale, i)))
     times_gamma(w, bend, x)
     for i in range(0, w.width, LANES):
-        linear, curved = load_until(w.linear, i, w.n), load(bend, i) / load(w.region.scale, i)
+        linear, curved = (
+            load_until(w.linear, i, w.n),
+            load(bend, i) * (1.0 / load(w.region.scale, i)),
+        )
         store(w.gradient, i, linear + curved)
         value = value + load(w.point, i) * (linear + 0.5 * curved)
     return total(value)
