@@ -158,6 +158,19 @@ def _emit_exponents(context: Any, builder: Any, a: Any) -> Any:
 
 
 @primitive(_LANES, _LANES)
+def powers_of_two(a: Lanes) -> Lanes:
+    """2 ** int(a), for |a| < 1023"""
+    return np.ldexp(1.0, a.astype(np.int32))
+
+
+@powers_of_two.emits
+def _emit_powers_of_two(context: Any, builder: Any, a: Any) -> Any:
+    powers = builder.sext(builder.fptosi(a, ir.VectorType(_POSITION, LANES)), _BITS)
+    biased = builder.add(powers, ir.Constant(_BITS, [1023] * LANES))
+    return builder.bitcast(builder.shl(biased, ir.Constant(_BITS, [52] * LANES)), _DOUBLES)
+
+
+@primitive(_LANES, _LANES)
 def square_root(a: Lanes) -> Lanes:
     return np.sqrt(a)
 

@@ -15,6 +15,7 @@ from ..._compiler.lanes import (
 )
 from ..._compiler.views import Vector
 from .. import codes
+from ..dense import fill
 from ..feasibility.bounds import ULP, own_index
 from ..state import State
 
@@ -70,6 +71,9 @@ def accept_limits(w: State) -> int:
         far = splat(codes.NO_LIMIT)
         if any_above(lower, upper) or not (all_above(far, lower) and all_above(upper, 0.0 - far)):
             return _find_bad_limit(w)
+    if not w.m:  # a narrow layout has room for rows all the same
+        fill(w.limits.user_lower, -inf, w.total)
+        fill(w.limits.user_upper, inf, w.total)
     _take_limits(w, 0, w.n, 0)
     _take_limits(w, w.n, w.m, w.width)
     w.is_loaded = 1

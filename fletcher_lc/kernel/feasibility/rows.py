@@ -166,7 +166,7 @@ def _take_row(w: State, j: int) -> Lanes:
 def scale_rows(w: State) -> None:
     """Express the rows in the scaled variables, each with unit length."""
     lengths = tail(w.region.scale, w.width)
-    for k in range(0, w.m, LANES):
+    for k in range(0, w.total - w.width, LANES):
         squares = totals(
             _take_row(w, k), _take_row(w, k + 1), _take_row(w, k + 2), _take_row(w, k + 3)
         )

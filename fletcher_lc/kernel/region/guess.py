@@ -18,6 +18,7 @@ from ..._compiler.lanes import (
     load,
     load_until,
     magnitude,
+    powers_of_two,
     smaller,
     splat,
     store,
@@ -137,8 +138,11 @@ def guess_scale(w: State) -> None:
         far = if_above(magnitude(load(powers, i) - mean), splat(SAME), splat(1.0), zero)
         apart = apart + first_lanes(if_above(load(upper, i), load(lower, i), far, zero), w.n - i)
     mixed = total(apart) >= A_KIND * w.n
-    for i in range(w.n):
-        power = powers[i] if abs(powers[i] - mean) > (SAME if mixed else ALIKE) else mean
-        if mixed and abs(w.point[i]) == start[i] > power_of_two(-ALIKE):
-            power = min(powers[i], exponent(start[i]))  # a fraction beside counts or prices
-        w.region.new_scale[i] = power_of_two(int(power))
+    for i in range(0, w.width, LANES):
+        own, size = load(powers, i), load(start, i)
+        power = if_above(magnitude(own - mean), splat(SAME if mixed else ALIKE), own, splat(mean))
+        if mixed:  # a start that was given as it is may be a fraction beside counts or prices
+            given = if_above(magnitude(magnitude(load(w.point, i)) - size), zero, zero, size)
+            fraction = smaller(own, exponents(size))
+            power = if_above(given, splat(power_of_two(-ALIKE)), fraction, power)
+        store(w.region.new_scale, i, powers_of_two(first_lanes(power, w.n - i)))

@@ -9,18 +9,7 @@ from math import inf
 
 from ..._compiler.exponents import exponent, power_of_two
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import (
-    LANES,
-    any_above,
-    if_above,
-    larger,
-    load,
-    load_until,
-    magnitude,
-    smaller,
-    splat,
-    store,
-)
+from ..._compiler.lanes import LANES, any_above, larger, load, magnitude, smaller, splat, store
 from ..._compiler.views import Vector
 from ..dense import fill, largest, largest_product, multiply
 from ..feasibility.interior import forget_centre
@@ -41,14 +30,22 @@ POLE_REACH = 100.0  # times its distance from a pole: the size that a variable t
 @kernel
 def _adopt_scale(w: State, new_rows: bool) -> None:
     """Bring the constraints to `new_scale`, with no regard for x or Γ."""
-    for i in range(w.n):
-        new_rows |= w.region.scale[i] != w.region.new_scale[i]
+    for i in range(0, w.width, LANES):
+        scale = load(w.region.new_scale, i)
+        new_rows |= any_above(magnitude(scale - load(w.region.scale, i)), splat(0.0))
+        store(w.region.scale, i, scale)
     if new_rows:
-        for i in range(0, w.width, LANES):
-            scale = load_until(w.region.new_scale, i, w.n)
-            store(w.region.scale, i, if_above(scale, splat(0.0), scale, splat(1.0)))
         scale_rows(w)
     scale_limits(w)
+
+
+@kernel
+def _take_least_scale(w: State) -> None:
+    least = inf
+    for i in range(w.n):
+        least = min(least, w.region.new_scale[i])
+    for i in range(w.n):
+        w.region.new_scale[i] = least
 
 
 @kernel
@@ -58,17 +55,18 @@ def choose_scale(w: State, new_rows: bool, uniform: bool) -> None:
     fill(size, 1.0, w.width)
     fill(typical, 1.0, w.width)
     if w.has_scale:
+        fill(scale, 1.0, w.width)
         for i in range(w.n):
             scale[i] = power_of_two(exponent(w.user_scale[i]))
             size[i] = typical[i] = w.user_scale[i] / scale[i]
     else:
         guess_scale(w)
-        least = scale[0]
-        for i in range(w.n):
-            least = min(least, scale[i])
-            typical[i] = min(1.0, max(LEAST_TYPICAL, 1.0 / scale[i]))
+        for i in range(0, w.width, LANES):
+            store(
+                typical, i, smaller(larger(1.0 / load(scale, i), splat(LEAST_TYPICAL)), splat(1.0))
+            )
         if uniform:
-            fill(scale, least, w.width)
+            _take_least_scale(w)
     _adopt_scale(w, new_rows)
 
 
