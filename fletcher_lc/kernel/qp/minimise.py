@@ -95,7 +95,7 @@ def _newton_steps(w: State) -> bool:
         return True
     fill(p, 0.0, w.width)
     add_combination(p, -1.0, w.weights, w.held.curved, w.held.n_curved)
-    may_stop = w.gamma.rough and not (w.gamma.concave and (w.held.n_flat or w.qp.nonconvex))
+    may_stop = not (w.gamma.concave and (w.held.n_flat or w.qp.nonconvex))
     while True:
         count = w.held.n_curved
         blocking, length = move(w, 1.0, False, ENOUGH if may_stop else inf)
@@ -158,7 +158,8 @@ def minimise_model(w: State, linear: bool) -> None:
     With `linear`, Γ counts as zero and all directions must be flat.
     """
     fill(w.qp.marked, 0.0, w.total)
-    w.qp.nonconvex, w.qp.truncated, w.qp.standstill, w.qp.released = 0, 0, 0, -1
+    w.qp.nonconvex = w.qp.truncated = w.qp.standstill = 0
+    w.qp.released, w.qp.walls = -1, -w.n if linear else 0
     assign_sum(w.qp.slope, w.g, 1.0, w.qp.bend, w.width)
     fresh, stationary, setbacks, best = True, False, 0, -inf
     for _ in range(MOST_PIVOTS * (w.total + LANES)):
@@ -176,6 +177,9 @@ def minimise_model(w: State, linear: bool) -> None:
             continue
         if w.held.n_flat:
             moved, stationary = follow_slope(w, linear)
+            if w.qp.truncated:
+                _update_slope(w)
+                return
             if moved:
                 if not linear:
                     _update_slope(w)
@@ -186,6 +190,8 @@ def minimise_model(w: State, linear: bool) -> None:
             if linear or not (w.held.n_flat and follow_concavity(w)):
                 return
             _update_slope(w)
+            if w.qp.truncated:
+                return
             continue
         decrease = model_decrease(w)  # only rounding can keep it from rising after a move
         setbacks += w.qp.standstill == 0 and decrease <= best

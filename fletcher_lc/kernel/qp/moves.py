@@ -32,6 +32,7 @@ ROUNDED_UP = 1.0 + 1e-15  # so that the nearest constraint passes its own test
 MULTIPLIER, MODULUS = 48271, 2**31 - 1  # Park and Miller's random numbers
 GIVE = 1e-13  # of the step or the box: constraints met within this block together
 SQUARE = 100.0  # times PARALLEL: the least rate for a pivot that only the virtual slacks choose
+MOST_WALLS = 12  # sides of the box that a rough model is worth holding, at O(n²) each
 ASTRAY = 1e-5  # a held row's rate above this share shows that the factors are wrong
 
 
@@ -133,7 +134,8 @@ def move(w: State, reach: float, either_way: bool, enough: float) -> tuple[int, 
     """Add up to `reach` times the direction to δ, and hold the constraint that blocks it.
 
     Returns that constraint, or -1, and the multiple added. If the factors turn out to be stale,
-    nothing is added. A move of `enough` or more that ends on the box sets `truncated` instead.
+    nothing is added. For a rough model, a move that ends on the box sets `truncated` instead, if it
+    is `enough` or many sides are held already.
     """
     extent = largest(w.qp.direction, w.width)
     noise, give = (
@@ -162,9 +164,11 @@ def move(w: State, reach: float, either_way: bool, enough: float) -> tuple[int, 
     if w.qp.released >= 0 and (blocking != w.qp.released or side != w.qp.marked[blocking]):
         put(w.qp.marked, w.qp.released, 0.0)
     w.qp.released = -1
-    if 0 <= blocking < w.width and length >= enough:
+    if 0 <= blocking < w.width and w.gamma.rough:
         limit = w.qp.step_upper[blocking] if side > 0.0 else -w.qp.step_lower[blocking]
-        w.qp.truncated = limit == w.region.radius * w.region.size[blocking]
+        if limit == w.region.radius * w.region.size[blocking]:
+            w.qp.truncated = length >= enough or (w.gamma.concave and w.qp.walls >= MOST_WALLS)
+            w.qp.walls += 1
     if blocking >= 0 and not w.qp.truncated and not hold(w, blocking, side):
         w.qp.step_lower[blocking], w.qp.step_upper[blocking] = -inf, inf  # implied by those held
     return blocking, length

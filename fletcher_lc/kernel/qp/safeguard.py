@@ -12,7 +12,7 @@ from ..dense import absolute_dot, assign, dot, fill
 from ..state import State
 from .directions import times_gamma
 from .minimise import minimise_model, model_decrease
-from .moves import GIVE
+from .moves import GIVE, MOST_WALLS
 from .working_set import rebuild
 
 SECURED = 0.1  # the share of min(L, L²/|Γ|) that spares the LP
@@ -48,7 +48,8 @@ def safeguard(w: State) -> None:
     if w.qp.truncated or w.held.n_curved == w.n:  # the latter is a convex model's free minimum
         return
     convex = w.gamma.rough and not w.gamma.concave  # any negative curvature would be reflected
-    if not w.qp.nonconvex and (convex or _decrease_is_proved(w)):
+    worth_it = w.qp.nonconvex and not (w.gamma.rough and w.n > MOST_WALLS)  # the LP holds n sides
+    if not worth_it and ((convex and not w.qp.nonconvex) or _decrease_is_proved(w)):
         return
     decrease = model_decrease(w)
     assign(w.qp.saved_step, 1.0, w.qp.step, w.total)

@@ -41,6 +41,7 @@ class Programme:
     nonzero: Annotated[Indices, "order"]
     released: int  # the constraint released since the last move, or -1
     standstill: int  # pivots in a row that left δ where it was
-    truncated: Rare  # δ stops where a Newton step met the box
+    walls: int  # sides of the box that δ has met
+    truncated: Rare  # δ stops where it met the last of them
     nonconvex: Rare  # the QP followed negative curvature
     saved_step: Annotated[Vector, "total"]
