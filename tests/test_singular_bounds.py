@@ -44,7 +44,7 @@ def test_xlogy_at_a_bound_of_zero(seed):
     assert result.success and result.fun == pytest.approx(-np.log(np.exp(-c).sum()), abs=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", [*range(20), 1060, 2733, 3324])  # some stall beside the pole
 def test_concave_power_at_a_bound_of_zero(seed):
     weights = 10 ** np.random.default_rng(seed).uniform(-2.5, 0, 6)
     shares = weights**5 / (weights**5).sum()

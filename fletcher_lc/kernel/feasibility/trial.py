@@ -14,6 +14,7 @@ from .repair import make_feasible
 from .rows import ON_LIMIT, ROUNDING, is_accurate, misses_row, return_to_bounds, rounding_error
 
 MEANT = 1e-3  # of its move: a gap to the bound that is no rounding error
+OVERREACH = 2.0  # times the box: a longer step is more the projection's than the model's
 
 
 @kernel
@@ -47,4 +48,4 @@ def make_trial(w: State) -> bool:
     if (not misses_row(w, trial, rounding) or is_accurate(w, trial)) and is_feasible(w, trial):
         return True
     release_inactive(w, trial)
-    return project_trial(w)
+    return project_trial(w) and w.step_length <= OVERREACH * w.region.radius

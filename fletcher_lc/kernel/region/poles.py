@@ -14,6 +14,7 @@ CLEAR = 100.0  # bands of noise
 FELT = 1e-3  # of the predicted decrease: a smaller curvature makes no difference
 LEAP = 1e6  # of the slope beyond the change in f, as that of log s at s = 1e-16
 CLEARANCE = 2e-13  # of a variable's size: nearer to a pole, rounding in the rows swamps it
+UNRESOLVED = 1e-5  # of its size: about the step of a central difference
 HARMLESS = 1e-12  # of f: the most that such a clearance may cost
 
 
@@ -55,6 +56,22 @@ def clear_poles(w: State) -> bool:
         raise_floors(w)
     w.region.singular = w.region.cleared = w.region.singular or found
     return found
+
+
+@kernel
+def suspect_pole(w: State) -> bool:
+    """At a stall: whether a free variable is nearer to a bound than differences can resolve.
+
+    A smooth f would have put it on the bound. One whose slope is infinite there keeps it off.
+    """
+    if w.region.singular or w.has_scale or not w.differences:
+        return False
+    near = no_slack(w, w.x)
+    for i in range(w.n):
+        room = min(w.x[i] - w.limits.lower[i], w.limits.upper[i] - w.x[i])
+        if w.held.free[i] and near < room < UNRESOLVED * w.region.size[i]:
+            w.region.singular = 1
+    return w.region.singular != 0
 
 
 @kernel

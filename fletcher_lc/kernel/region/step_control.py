@@ -83,12 +83,18 @@ def actual_decrease(w: State) -> float:
 
 
 @kernel
+def _shrink_box(w: State, share: float) -> None:
+    """To a share of the step, which a projection may have made longer than the box allowed."""
+    w.region.radius = share * min(w.step_length, w.region.radius)
+
+
+@kernel
 def adjust_radius(w: State, decrease: float) -> None:
     w.region.was_inside = w.step_length < 0.5 * w.region.radius
     if not decrease > POOR * w.predicted:
         # The minimum of the parabola through f, its slope and f₊, as a share of the step.
         share = 0.5 * w.fall / (w.fall - decrease) if w.fall > max(decrease, 0.0) else 0.0
-        w.region.radius = w.step_length * min(max(share, MOST_CUT), LEAST_CUT)
+        _shrink_box(w, min(max(share, MOST_CUT), LEAST_CUT))
     elif decrease > GOOD * w.predicted:
         if w.region.radius >= MOST_GROWTH * w.step_length:
             return
@@ -115,4 +121,4 @@ def reopen_box(w: State) -> None:
 @kernel
 def cut_box(w: State) -> None:
     """The step led to no feasible point."""
-    w.region.radius = MOST_CUT * w.step_length
+    _shrink_box(w, MOST_CUT)

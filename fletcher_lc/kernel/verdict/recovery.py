@@ -8,7 +8,14 @@ from ..feasibility.interior import find_centre
 from ..feasibility.repair import make_feasible
 from ..feasibility.rows import rounding_error, violation
 from ..qp.working_set import ON_ROW, release_inactive
-from ..region.scaling import shrink_oversized, take_present_sizes, take_users_sizes, track_sizes
+from ..region.poles import suspect_pole
+from ..region.scaling import (
+    shrink_near_bounds,
+    shrink_oversized,
+    take_present_sizes,
+    take_users_sizes,
+    track_sizes,
+)
 from ..region.step_control import reopen_box
 from ..region.units import restart
 from ..slopes.jags import count_jag_as_noise
@@ -80,6 +87,16 @@ def end_misleading(w: State) -> bool:
 
 
 @kernel
+def _close_in_on_pole(w: State) -> int:
+    shrink_near_bounds(w)
+    give_fresh_chance(w)
+    reopen_box(w)
+    restart(w)
+    measure_again(w, True)
+    return codes.EVALUATE if w.slopes.sampling else stages.CONTINUE
+
+
+@kernel
 def recover(w: State) -> int:
     """The model offers no progress, and x is no solution. Probes alternate with other units."""
     v = w.verdict
@@ -88,6 +105,8 @@ def recover(w: State) -> int:
     tolerated = (ON_ROW if v.retries > 1 else 2.0) * rounding_error(w, w.x)
     if v.settlings < SETTLINGS and violation(w, w.x) > tolerated:
         return settle(w)  # x has kept an error from coarser units, which every step must pay for
+    if suspect_pole(w):
+        return _close_in_on_pole(w)
     if (v.retries or w.noise_level or w.differences) and not noise_is_known(w):
         return measure_noise(w)
     v.assumed_error = w.slopes.error
