@@ -64,3 +64,11 @@ def test_only_its_owner_assigns_a_part(name):
     for function in ast.parse(MODULES[name].read_text(encoding="utf-8")).body:
         for part, field in scalars_assigned(function):
             assert name.startswith(f"kernel/{OWNERS.get(part, part)}/"), f"{part}.{field}"
+
+
+@pytest.mark.parametrize("name", [name for name in sorted(MODULES) if name.startswith("kernel/")])
+def test_no_function_is_a_docstring_alone(name):
+    """Numba cannot compile such a one with NUMBA_DEBUGINFO=1."""
+    for node in ast.parse(MODULES[name].read_text(encoding="utf-8")).body:
+        if isinstance(node, ast.FunctionDef):
+            assert len(node.body) > (ast.get_docstring(node) is not None), node.name

@@ -147,7 +147,7 @@ def _unpack_results(typing_context: Any, packed: Any, n: Any, m: Any) -> Any:
     kinds = types.Tuple([ARRAY] * 3 + [types.int64[::1]] * 2)
 
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        whole, n, m = cgutils.create_struct_proxy(ARRAY)(context, builder, args[0]), *args[1:]
+        whole, (n, m) = cgutils.create_struct_proxy(ARRAY)(context, builder, args[0]), args[1:]
         data, views = whole.data, []
         for kind, length in zip(kinds, (n, n, m, n, m), strict=True):
             views.append(vector_at(context, builder, kind, data, length, whole.meminfo))

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from pieces import run
 
@@ -19,3 +20,24 @@ def test_failure_shrinks_the_box_even_if_a_projection_lengthened_the_step(failur
     w.region.radius, w.step_length, w.predicted, w.fall = 1.0, length, 1.0, 1.0
     run(failure, ws)
     assert 0 < w.region.radius <= 0.5 * min(length, 1.0)
+
+
+def test_indefinite_guess_is_not_followed_to_a_corner_of_the_box():
+    """Each side that is held costs O(n²), to hold and to release."""
+    n, held = 150, []
+    target, ws = (
+        np.random.default_rng(0).normal(size=n),
+        fl.workspace(np.full(n, -np.inf), None, update="sr1"),
+    )
+
+    def smoothed(x, g):
+        held.append(np.count_nonzero(ws._fields.held.side))
+        rises = 5 * np.diff(x)
+        lengths = np.sqrt(1 + rises**2)
+        g[:] = x - target - np.diff(np.r_[0, 5 * rises / lengths, 0])
+        return 0.5 * (x - target) @ (x - target) + lengths.sum()
+
+    x, g = np.zeros(n), np.zeros(n)
+    assert fl.solve(smoothed, x, ws).success and max(held) < n / 5
+    smoothed(x, g)
+    assert np.abs(g).max() < 1e-4

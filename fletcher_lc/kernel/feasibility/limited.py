@@ -10,30 +10,18 @@ from ..dense import assign, dot, fill, is_finite, largest
 from ..qp.limited.projection import export_conflict, project_within
 from ..qp.limited.working_set import correct_rows, rebuild
 from ..state import State
-from .rows import ROUNDING, SMALLEST_X, is_accurate
+from .rows import ROUNDING, RUN, SMALLEST_X, is_accurate, sparse_product
 
 NEGLIGIBLE = 1e-30  # terms of a row below this share of the largest variable count as zero
-RUN = 256  # terms that are summed on their own, before they join a row's total
-
-
-@kernel
-def _sparse_product(w: State, v: Vector, first: int, end: int) -> float:
-    columns, values, value = w.limits.sparse_columns, w.limits.sparse_values, 0.0
-    for start in range(first, end, RUN):
-        part = 0.0
-        for entry in range(start, min(start + RUN, end)):
-            part += values[entry] * v[columns[entry]]
-        value += part
-    return value
 
 
 @kernel
 def apply_rows(w: State, v: Vector) -> None:
     """Complete [v, Av], summing in runs: the errors of a million equal terms would add up."""
-    rows, ends = w.limits.rows, w.limits.sparse_ends
+    rows = w.limits.rows
     if w.limits.is_sparse:
         for j in range(w.m):
-            v[w.width + j] = _sparse_product(w, v, ends[j - 1] if j else 0, ends[j])
+            v[w.width + j] = sparse_product(w, j, v)
         return
     for j in range(0, w.m, LANES):
         a, b, c, d, sums = rows[j], rows[j + 1], rows[j + 2], rows[j + 3], splat(0.0)

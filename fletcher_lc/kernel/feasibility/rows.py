@@ -35,6 +35,7 @@ SMALLEST_X = 1e-3  # an x below this, in our units, was still reached by steps o
 ACCURATE = 1e-9  # a violation, relative to Σ|aᵢxᵢ|, that ill-conditioned rows may keep
 NO_COEFFICIENT = 1e-12  # beside the largest of its row, a coefficient may be a rounded zero
 SQUARABLE = 1e140  # the length of a row whose squares are sure to stay within range
+RUN = 256  # terms that are summed on their own, before they join a long row's total
 VANISHING = 1e-280  # a row with no larger coefficient cannot be scaled, and counts as zero
 
 
@@ -177,6 +178,25 @@ def scale_rows(w: State) -> None:
         else:
             lengths[j] = _scale_extreme_row(w, j)
     w.limits.is_sparse = _compress_rows(w)
+
+
+@kernel
+def first_entry(w: State, k: int) -> int:
+    """Where the row of constraint k begins in the lists of sparse entries."""
+    return int(w.limits.sparse_ends[k - w.width - 1]) if k > w.width else 0
+
+
+@kernel
+def sparse_product(w: State, j: int, v: Vector) -> float:
+    """Of row j with v, summed in runs."""
+    columns, values, end = w.limits.sparse_columns, w.limits.sparse_values, w.limits.sparse_ends[j]
+    value = 0.0
+    for start in range(first_entry(w, w.width + j), end, RUN):
+        part = 0.0
+        for entry in range(start, min(start + RUN, end)):
+            part += values[entry] * v[columns[entry]]
+        value += part
+    return value
 
 
 @kernel

@@ -41,6 +41,7 @@ from ..dense import (
     swap,
     take_column,
 )
+from ..feasibility.rows import first_entry
 from ..state import State
 
 NO_CURVATURE = 1e-14  # relative to Σ|Γᵢᵢ|dᵢ²
@@ -88,12 +89,6 @@ def add_flat(w: State, direction: Vector) -> None:
         w.width,
     )
     w.held.n_flat += 1
-
-
-@kernel
-def first_entry(w: State, k: int) -> int:
-    """Where the row of constraint k begins in the lists of sparse entries."""
-    return int(w.limits.sparse_ends[k - w.width - 1]) if k > w.width else 0
 
 
 @kernel

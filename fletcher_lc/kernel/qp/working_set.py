@@ -22,9 +22,17 @@ from ..dense import (
     put,
     set_axis,
 )
-from ..feasibility.rows import ON_LIMIT, ROUNDING, SMALLEST_X, apply_rows, no_slack, rounding_error
+from ..feasibility.rows import (
+    ON_LIMIT,
+    ROUNDING,
+    SMALLEST_X,
+    apply_rows,
+    first_entry,
+    no_slack,
+    rounding_error,
+)
 from ..state import State
-from .directions import add_flat, along_normal, first_entry, restrict
+from .directions import add_flat, along_normal, restrict
 
 DEPENDENT = 1e-12  # the distance of a unit normal from the working set's span
 WELL_APART = 0.1  # its square: beyond this too little cancels for a second pass to matter

@@ -9,7 +9,7 @@ factorisation needs no pivoting, and the pivots alternate in sign.
 from math import sqrt
 
 from ...._compiler.jit import kernel
-from ...._compiler.lanes import LANES, load, splat, store, total
+from ...._compiler.lanes import LANES, first_lanes, if_above, joined, load, splat, store, total
 from ...._compiler.views import Matrix, Vector
 from ...dense import add_combination, assign, fill, largest, multiply, products
 from ...state import State
@@ -18,21 +18,28 @@ LEAST_PIVOT = 1e-14  # below it, a step's pivot is the rounding error of vectors
 
 
 @kernel
-def factorise_middle(matrix: Matrix, order: int) -> bool:
-    """Overwrite the lower triangle with L and the pivots. False if rounding has spoilt one."""
-    for i in range(order):
-        row = matrix[i]
-        for j in range(i):
-            above, value = matrix[j], row[j]
-            for k in range(j):
-                value -= row[k] * above[k]
-            row[j] = value
-        for j in range(i):
-            share = row[j] / matrix[j][j]
-            row[i] -= share * row[j]
-            row[j] = share
-        if not (row[i] > LEAST_PIVOT if i % 2 else row[i] < 0.0):
+def factorise_middle(matrix: Matrix, order: int, column: Vector) -> bool:
+    """Overwrite the lower triangle with L and the pivots. False if rounding has spoilt one.
+
+    `column` is scratch, and so is what lanes reach of the upper triangle.
+    """
+    for j in range(order):
+        pivot, first = matrix[j][j], (j + 1) & -LANES
+        if not (pivot > LEAST_PIVOT if j % 2 else pivot < 0.0):
             return False
+        for k in range(first, order, LANES):
+            entries = joined(matrix[k][j], matrix[k + 1][j], matrix[k + 2][j], matrix[k + 3][j])
+            below = if_above(first_lanes(splat(1.0), j + 1 - k), splat(0.0), splat(0.0), entries)
+            store(column, k, below)
+        inverse = 1.0 / pivot
+        for i in range(j + 1, order):
+            row, share = matrix[i], column[i] * inverse
+            for k in range(first, i + 1, LANES):
+                store(row, k, load(row, k) - share * load(column, k))
+    for j in range(order):
+        inverse = 1.0 / matrix[j][j]
+        for i in range(j + 1, order):
+            matrix[i][j] *= inverse
     return True
 
 
@@ -111,7 +118,7 @@ def set_sigma(w: State, sigma: float) -> bool:
         w.pairs.middle[2 * pair][2 * pair] = -sigma / w.pairs.gains[pair] * w.pairs.cosines[pair]
     for i in range(2 * w.pairs.count):
         assign(w.pairs.factors[i], 1.0, w.pairs.middle[i], i + 1)
-    return factorise_middle(w.pairs.factors, 2 * w.pairs.count)
+    return factorise_middle(w.pairs.factors, 2 * w.pairs.count, w.pairs.mix)
 
 
 @kernel

@@ -11,6 +11,7 @@ from ...._compiler.jit import kernel
 from ...._compiler.lanes import (
     LANES,
     Lanes,
+    first_lanes,
     highest,
     if_above,
     load,
@@ -20,7 +21,8 @@ from ...._compiler.lanes import (
     total,
 )
 from ...._compiler.views import Vector, tail
-from ...dense import add, assign, dot, fill, largest_product, multiply, products
+from ...dense import add, assign, dot, fill, four_products, largest_product, multiply, products
+from ...feasibility.rows import sparse_product
 from ...gamma.limited.compact import weighted_dot
 from ...state import State
 
@@ -48,7 +50,11 @@ def _measure(w: State, a: int, end: int) -> None:
     multiply(w.face.masked, _stacked(w, a), w.face.counted, w.width)
     fill(column, 0.0, w.gram_order)
     products(column, w.pairs.vectors, min(end, 2 * w.pairs.count), w.face.masked)
-    products(tail(column, rank), w.limits.rows, end - rank, w.face.masked)
+    if w.limits.is_sparse:
+        for j in range(end - rank):
+            column[rank + j] = sparse_product(w, j, w.face.masked)
+    else:
+        products(tail(column, rank), w.limits.rows, end - rank, w.face.masked)
     assign(gram[a], 1.0, column, a + 1)
     for b in range(a + 1, end):
         gram[b][a] = column[b]
@@ -61,11 +67,22 @@ def _enter(w: State, a: int, b: int, sums: Lanes) -> None:
 
 
 @kernel
+def _measure_sparse_rows(w: State, a: int) -> None:
+    """Compute the products of W's vector a with the rows."""
+    multiply(w.face.masked, w.pairs.vectors[a], w.face.counted, w.width)
+    for j in range(w.m):
+        w.face.gram[w.rank + j][a] = sparse_product(w, j, w.face.masked)
+
+
+@kernel
 def measure_pair(w: State, pair: int) -> None:
     """Multiply a new pair by the stack, for `gram`, and its step by W, for M: in one pass."""
     y, t = 2 * pair, 2 * pair + 1
     change, step = w.pairs.vectors[y], w.pairs.vectors[t]
-    for a in range(0, w.rank + w.m, 2):
+    if w.limits.is_sparse:
+        _measure_sparse_rows(w, y)
+        _measure_sparse_rows(w, t)
+    for a in range(0, w.rank + (0 if w.limits.is_sparse else w.m), 2):
         if not _is_in_use(w, a):
             continue
         u, v = _stacked(w, a), _stacked(w, a + 1)
@@ -205,9 +222,9 @@ def in_basis(w: State, out: Vector, a: int) -> None:
     for place in range(w.face.n_factored):
         b = _index(w, place)
         column[place] = gram[max(a, b)][min(a, b)]
-    fill(out, 0.0, w.face.n_factored)
-    for place in range(w.face.n_factored):
-        out[place] = dot(w.face.basis[place], column, place + 1)
+    for k in range(0, w.face.n_factored, LANES):
+        sums = four_products(w.face.basis, k, column, k + LANES)
+        store(out, k, first_lanes(sums, w.face.n_factored - k))
 
 
 @kernel

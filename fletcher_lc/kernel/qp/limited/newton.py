@@ -7,7 +7,16 @@ out, so it is factorised as M is.
 
 from ...._compiler.jit import kernel
 from ...._compiler.lanes import LANES, load, store
-from ...dense import add_combination, assign_sum, dot, fill, largest, multiply, products
+from ...dense import (
+    add_combination,
+    assign_sum,
+    dot,
+    fill,
+    four_products,
+    largest,
+    multiply,
+    products,
+)
 from ...feasibility.rows import apply_rows
 from ...gamma.limited.compact import factorise_middle, solve_middle
 from ...state import State
@@ -26,9 +35,9 @@ def _factorise_on_face(w: State) -> bool:
         in_basis(w, coupling[a], a)
         row = w.face.reduced[a]
         assign_sum(row, w.pairs.middle[a], -1.0, w.face.gram[a], a + 1)
-        for b in range(a + 1 if w.held.n_active else 0):
-            row[b] += dot(coupling[a], coupling[b], w.held.n_active)
-    return factorise_middle(w.face.reduced, 2 * w.pairs.count)
+        for b in range(0, a + 1 if w.held.n_active else 0, LANES):
+            store(row, b, load(row, b) + four_products(coupling, b, coupling[a], w.held.n_active))
+    return factorise_middle(w.face.reduced, 2 * w.pairs.count, w.pairs.mix)
 
 
 @kernel
