@@ -9,6 +9,7 @@ from numba.core import cgutils
 
 from . import layout, link, succession
 from .buffer import ARRAY, WORKSPACE, current_slots, emit_succession, read_slot, vector_at
+from .shortcuts import behind_a_call
 from .twins import borrowed, twin
 from .views import Indices, Vector
 
@@ -41,6 +42,8 @@ def _on_stack(context: Any, builder: Any, length: int) -> Any:
 
 @twin(stack_room)
 def _stack_room(typing_context: Any) -> Any:
+    if stack_room in behind_a_call:
+        return types.none(), lambda context, builder, sig, args: context.get_dummy_value()
     return ARRAY(), lambda context, builder, sig, args: _on_stack(context, builder, _STACK_ROOM)
 
 
@@ -52,9 +55,11 @@ def blank_header() -> Vector:
 @twin(blank_header)
 def _blank_header(typing_context: Any) -> Any:
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        return _cleared(
-            context, builder, _on_stack(context, builder, layout.HEADER), _INTEGER(layout.PLAN)
-        )
+        if blank_header in behind_a_call:
+            header = _on_heap(context, builder, _INTEGER(layout.HEADER))
+        else:
+            header = _on_stack(context, builder, layout.HEADER)
+        return _cleared(context, builder, header, _INTEGER(layout.PLAN))
 
     return ARRAY(), emit
 

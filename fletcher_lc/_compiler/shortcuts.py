@@ -35,6 +35,9 @@ compiler_lock = private("compiler_lock", "global_compiler_lock") or threading.RL
 lower_constant = private("imputils", "lower_constant") or (lambda kind: lambda function: function)
 
 
+behind_a_call: set[Any] = set()  # functions whose instructions are not in the caller's frame
+
+
 def define_function(function: Any, definition: Any) -> None:
     """Make the definition of an `intrinsic` stand for a Python function in compiled code."""
     emitter = intrinsic(prefer_literal=True)(definition)
@@ -44,6 +47,7 @@ def define_function(function: Any, definition: Any) -> None:
         )
         private("typing.templates", "infer_global")(function, types.Function(template))
     except Exception:
+        behind_a_call.add(function)
         names = ", ".join(list(inspect.signature(definition).parameters)[1:])
         forward = eval(f"lambda {names}: emitter({names})", {"emitter": emitter})
         overload(function, strict=False, prefer_literal=True)(lambda *args: forward)

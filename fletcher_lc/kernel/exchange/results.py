@@ -44,10 +44,8 @@ def _export_multipliers(w: State, x: Vector) -> None:
     for i in range(w.n):
         w.multipliers[i], w.active[i] = multipliers[i], int(sides[i])
     for j in range(w.m):
-        w.multipliers[w.n + j], w.active[w.n + j] = (
-            multipliers[w.width + j],
-            int(sides[w.width + j]),
-        )
+        w.multipliers[w.n + j] = multipliers[w.width + j]
+        w.active[w.n + j] = int(sides[w.width + j])
 
 
 @kernel

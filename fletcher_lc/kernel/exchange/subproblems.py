@@ -39,10 +39,8 @@ def _evaluate_quadratic(w: State) -> float:
         store(x, i, load(w.point, i) * (1.0 / load(w.region.scale, i)))
     times_gamma(w, bend, x)
     for i in range(0, w.width, LANES):
-        linear, curved = (
-            load_until(w.linear, i, w.n),
-            load(bend, i) * (1.0 / load(w.region.scale, i)),
-        )
+        linear = load_until(w.linear, i, w.n)
+        curved = load(bend, i) * (1.0 / load(w.region.scale, i))
         store(w.gradient, i, linear + curved)
         value = value + load(w.point, i) * (linear + 0.5 * curved)
     return total(value)

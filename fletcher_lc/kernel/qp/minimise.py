@@ -43,6 +43,7 @@ from .working_set import MOST_PIVOTS, rebuild, release, split
 # A rough model that is convex on its face may stop on the box after this share of a Newton step.
 # Going on would hold the box's sides one by one, for a model that is not trusted that far anyway.
 ENOUGH = 0.01
+MOST_WALLS = 12  # sides of the box that a rough, indefinite one is worth holding, at O(n²) each
 WARY_SHARE = 0.9  # of the way to a new constraint, where f may be singular on it
 CANCELLED = 1e-6  # of pᵀΓp: a Newton step that has lost more is computed afresh
 MISSED = 1e-3  # of pᵀΓp: a slope left after a Newton step shows that CΓCᵀ is not I
@@ -159,7 +160,7 @@ def minimise_model(w: State, linear: bool) -> None:
     """
     fill(w.qp.marked, 0.0, w.total)
     w.qp.nonconvex = w.qp.truncated = w.qp.standstill = 0
-    w.qp.released, w.qp.walls = -1, -w.n if linear else 0
+    w.qp.released, w.qp.walls_left = -1, MOST_WALLS if w.gamma.concave and not linear else -1
     assign_sum(w.qp.slope, w.g, 1.0, w.qp.bend, w.width)
     fresh, stationary, setbacks, best = True, False, 0, -inf
     for _ in range(MOST_PIVOTS * (w.total + LANES)):

@@ -32,7 +32,6 @@ ROUNDED_UP = 1.0 + 1e-15  # so that the nearest constraint passes its own test
 MULTIPLIER, MODULUS = 48271, 2**31 - 1  # Park and Miller's random numbers
 GIVE = 1e-13  # of the step or the box: constraints met within this block together
 SQUARE = 100.0  # times PARALLEL: the least rate for a pivot that only the virtual slacks choose
-MOST_WALLS = 12  # sides of the box that a rough model is worth holding, at O(n²) each
 ASTRAY = 1e-5  # a held row's rate above this share shows that the factors are wrong
 
 
@@ -135,7 +134,7 @@ def move(w: State, reach: float, either_way: bool, enough: float) -> tuple[int, 
 
     Returns that constraint, or -1, and the multiple added. If the factors turn out to be stale,
     nothing is added. For a rough model, a move that ends on the box sets `truncated` instead, if it
-    is `enough` or many sides are held already.
+    is `enough` or no `walls_left` remain.
     """
     extent = largest(w.qp.direction, w.width)
     noise, give = (
@@ -167,8 +166,8 @@ def move(w: State, reach: float, either_way: bool, enough: float) -> tuple[int, 
     if 0 <= blocking < w.width and w.gamma.rough:
         limit = w.qp.step_upper[blocking] if side > 0.0 else -w.qp.step_lower[blocking]
         if limit == w.region.radius * w.region.size[blocking]:
-            w.qp.truncated = length >= enough or (w.gamma.concave and w.qp.walls >= MOST_WALLS)
-            w.qp.walls += 1
+            w.qp.truncated = length >= enough or w.qp.walls_left == 0
+            w.qp.walls_left -= 1
     if blocking >= 0 and not w.qp.truncated and not hold(w, blocking, side):
         w.qp.step_lower[blocking], w.qp.step_upper[blocking] = -inf, inf  # implied by those held
     return blocking, length

@@ -11,8 +11,8 @@ from ..._compiler.views import Vector
 from ..dense import absolute_dot, assign, dot, fill
 from ..state import State
 from .directions import times_gamma
-from .minimise import minimise_model, model_decrease
-from .moves import GIVE, MOST_WALLS
+from .minimise import MOST_WALLS, minimise_model, model_decrease
+from .moves import GIVE
 from .working_set import rebuild
 
 SECURED = 0.1  # the share of min(L, L²/|Γ|) that spares the LP
@@ -47,9 +47,10 @@ def _take_step(w: State, factor: float, step: Vector) -> None:
 def safeguard(w: State) -> None:
     if w.qp.truncated or w.held.n_curved == w.n:  # the latter is a convex model's free minimum
         return
-    convex = w.gamma.rough and not w.gamma.concave  # any negative curvature would be reflected
-    worth_it = w.qp.nonconvex and not (w.gamma.rough and w.n > MOST_WALLS)  # the LP holds n sides
-    if not worth_it and ((convex and not w.qp.nonconvex) or _decrease_is_proved(w)):
+    if not w.qp.nonconvex and w.gamma.rough and not w.gamma.concave:
+        return  # any negative curvature would have been reflected
+    costly = w.gamma.rough and w.n > MOST_WALLS  # the LP holds up to n sides of the box
+    if (costly or not w.qp.nonconvex) and _decrease_is_proved(w):
         return
     decrease = model_decrease(w)
     assign(w.qp.saved_step, 1.0, w.qp.step, w.total)

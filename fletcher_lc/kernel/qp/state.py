@@ -41,7 +41,7 @@ class Programme:
     nonzero: Annotated[Indices, "order"]
     released: int  # the constraint released since the last move, or -1
     standstill: int  # pivots in a row that left δ where it was
-    walls: int  # sides of the box that δ has met
-    truncated: Rare  # δ stops where it met the last of them
+    walls_left: int  # sides of the box that may yet be held; negative for any number
+    truncated: Rare  # δ stops where it met the box
     nonconvex: Rare  # the QP followed negative curvature
     saved_step: Annotated[Vector, "total"]

@@ -69,7 +69,8 @@ def suspect_pole(w: State) -> bool:
     near = no_slack(w, w.x)
     for i in range(w.n):
         room = min(w.x[i] - w.limits.lower[i], w.limits.upper[i] - w.x[i])
-        if w.held.free[i] and near < room < UNRESOLVED * w.region.size[i]:
+        matters = abs(w.g[i]) * room > w.slopes.band  # else it is the size that may be wrong
+        if w.held.free[i] and matters and near < room < UNRESOLVED * w.region.size[i]:
             w.region.singular = 1
     return w.region.singular != 0
 
