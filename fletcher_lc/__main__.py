@@ -44,10 +44,8 @@ def main(everything: bool = False) -> int:
     if not config.DISABLE_JIT:
         began = time.perf_counter()
         build.always_announce = True
-        for binary in [link.ENTRY, link.WIDE, *link.NARROW.values()] + [
-            link.LIMITED,
-            link.FIT,
-        ] * everything:
+        dense, others = [link.WIDE, *link.NARROW.values()], [link.LIMITED, link.FIT]
+        for binary in [link.ENTRY, *dense, *(others if everything else [])]:
             binary.load()
         print(f"The compiled kernel was ready after {time.perf_counter() - began:.2f} s.")
 

@@ -192,6 +192,11 @@ def _emit_if_above(context: Any, builder: Any, a: Any, b: Any, then: Any, otherw
     return builder.select(builder.fcmp_ordered(">", a, b), then, otherwise)
 
 
+def _mask_above(builder: Any, a: Any, b: Any) -> Any:
+    """A bit for each lane in which a > b."""
+    return builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(LANES))
+
+
 @primitive(types.boolean, _LANES, _LANES)
 def any_above(a: Lanes, b: Lanes) -> bool:
     return bool((a > b).any())
@@ -199,7 +204,7 @@ def any_above(a: Lanes, b: Lanes) -> bool:
 
 @any_above.emits
 def _emit_any_above(context: Any, builder: Any, a: Any, b: Any) -> Any:
-    mask = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(LANES))
+    mask = _mask_above(builder, a, b)
     return builder.icmp_unsigned("!=", mask, mask.type(0))
 
 
@@ -211,7 +216,7 @@ def all_above(a: Lanes, b: Lanes) -> bool:
 
 @all_above.emits
 def _emit_all_above(context: Any, builder: Any, a: Any, b: Any) -> Any:
-    mask = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(LANES))
+    mask = _mask_above(builder, a, b)
     return builder.icmp_unsigned("==", mask, mask.type(-1))
 
 

@@ -19,9 +19,8 @@ from numpy.typing import NDArray
 Vector: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int64]
 Matrix: TypeAlias = NDArray[np.float64]
-Rare: TypeAlias = Annotated[
-    int, "rare"
-]  # zero in most iterations, so its tests should fall through
+# Zero in most iterations, so the usual path should fall through its tests.
+Rare: TypeAlias = Annotated[int, "rare"]
 
 
 class VectorType(types.Type):

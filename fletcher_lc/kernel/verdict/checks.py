@@ -82,9 +82,8 @@ def is_proof(w: State, last_resort: bool) -> bool:
         y[i] = 0.0 if abs(sums[i]) <= max(CANCELLED * terms[i], residue) else -sums[i]
     for k in range(w.constraints):
         if y[k] != 0.0:
-            term = (
-                y[k] * (w.limits.user_lower if y[k] > 0.0 else w.limits.user_upper)[own_index(w, k)]
-            )
+            limits = w.limits.user_lower if y[k] > 0.0 else w.limits.user_upper
+            term = y[k] * limits[own_index(w, k)]
             gap, gap_terms = gap + term, gap_terms + abs(term)
         w.active[k] = -1 if y[k] > 0.0 else 1 if y[k] < 0.0 else 0
     return inf > gap > max(CANCELLED * gap_terms, 0.0 if last_resort else HAIR * whole)
