@@ -26,6 +26,12 @@ def kernel(function: Function) -> Function:
     return function
 
 
+def out_of_line(function: Function) -> Function:
+    """Mark a kernel function that runs seldom, so that its callers stay small."""
+    vars(function)["is_out_of_line"] = True
+    return kernel(function)
+
+
 def is_kernel(value: Any) -> bool:
     return isinstance(value, FunctionType) and "is_kernel" in vars(value)
 

@@ -108,7 +108,7 @@ def _emit_splat(context: Any, builder: Any, value: Any) -> Any:
     return value if value.type == _DOUBLES else _spread(builder, value)
 
 
-def _define_operator(function: Any, instruction: str) -> None:
+def _define_operator(function: Any, instruction: str, *flags: str) -> None:
     @type_callable(function)
     def declare(context: Any) -> Any:
         def typer(left: Any, right: Any) -> Any:
@@ -120,13 +120,13 @@ def _define_operator(function: Any, instruction: str) -> None:
 
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         a, b = (_emit_splat(context, builder, value) for value in args)
-        return getattr(builder, instruction)(a, b, flags=("contract",))
+        return getattr(builder, instruction)(a, b, flags=("contract", *flags))
 
     for operands in ((_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)):
         lower_builtin(function, *operands)(emit)
 
 
-_define_operator(operator.add, "fadd")
+_define_operator(operator.add, "fadd", "nsz")  # so that a sum need not begin by adding to zero
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
@@ -248,6 +248,15 @@ def _reduce(builder: Any, combine: Any, a: Any) -> Any:
     return builder.extract_element(whole, _POSITION(0))
 
 
+def _reduce_four(builder: Any, combine: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Half of the shuffles are blends, which cost nothing."""
+    ac, bd = (
+        combine(_pick(builder, u, v, 0, 1, 6, 7), _pick(builder, u, v, 2, 3, 4, 5))
+        for u, v in ((a, c), (b, d))
+    )
+    return combine(_pick(builder, ac, bd, 0, 5, 2, 7), _pick(builder, ac, bd, 1, 4, 3, 6))
+
+
 @primitive(types.float64, _LANES)
 def total(a: Lanes) -> float:
     return (a[0] + a[2]) + (a[1] + a[3])
@@ -286,9 +295,18 @@ def totals(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
 
 @totals.emits
 def _emit_totals(context: Any, builder: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    ab = builder.fadd(_pick(builder, a, b, 0, 4, 2, 6), _pick(builder, a, b, 1, 5, 3, 7))
-    cd = builder.fadd(_pick(builder, c, d, 0, 4, 2, 6), _pick(builder, c, d, 1, 5, 3, 7))
-    return builder.fadd(_pick(builder, ab, cd, 0, 1, 4, 5), _pick(builder, ab, cd, 2, 3, 6, 7))
+    return _reduce_four(builder, builder.fadd, a, b, c, d)
+
+
+@primitive(_LANES, _LANES, _LANES, _LANES, _LANES)
+def highests(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
+    """Likewise their largest lanes."""
+    return np.array([a.max(), b.max(), c.max(), d.max()])
+
+
+@highests.emits
+def _emit_highests(context: Any, builder: Any, *values: Any) -> Any:
+    return _reduce_four(builder, lambda a, b: _emit_larger(context, builder, a, b), *values)
 
 
 @primitive(_LANES, _LANES, types.intp)

@@ -100,6 +100,15 @@ def _is_narrow(builder: Any) -> Any:
     return builder.load(_constant(builder, NARROW_FLAG, ir.IntType(1)))
 
 
+@primitive(types.boolean)
+def is_narrow() -> bool:
+    """Whether this copy of the kernel is compiled for vectors of one value of lanes."""
+    return False
+
+
+is_narrow.emits(lambda context, builder: _is_narrow(builder))
+
+
 def _load_fixed(builder: Any, state: Any, name: str) -> Any:
     """Load an offset or an extent. Only `lay_out` writes those, so LLVM may hoist the load."""
     if name == "order":  # code that reads a square matrix is for the dense form
@@ -120,8 +129,9 @@ def _capped(builder: Any, name: str, value: Any) -> Any:
     """The same value, but LLVM can tell how few turns a narrow loop up to it has."""
     if name not in _UP_TO_WIDTH:
         return value
-    beyond = builder.icmp_unsigned(">", value, _INTEGER(LANES))
-    return builder.select(builder.and_(_is_narrow(builder), beyond), _INTEGER(LANES), value)
+    within = builder.icmp_unsigned("<=", value, _INTEGER(LANES))
+    builder.assume(builder.or_(builder.not_(_is_narrow(builder)), within))
+    return value
 
 
 def _attribute_type(state: StateType, name: str) -> types.Type | None:

@@ -21,7 +21,7 @@ from numba.core.compiler import CompilerBase
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import PassManager, register_pass
 from numba.core.interpreter import Interpreter
-from numba.core.ir import Arg, Assign, Branch, Inst, Var
+from numba.core.ir import Arg, Assign, Branch, Inst, Return, Var
 from numba.core.lowering import Lower
 from numba.core.registry import cpu_target
 from numba.core.types.functions import BaseFunction
@@ -38,13 +38,20 @@ _OFF_THE_FAST_PATH = (
 )
 _SHORT = 8  # lines; such a function may be a test that every iteration makes
 _IN_EVERY_ITERATION = ("estimate_noise", "weigh_gradient")
+_NO_ERROR = ir.IntType(32)(0)
 _RARELY = [1, 30]  # the weights of a branch
 _dispatchers: dict[Any, Any] = {}  # for each kernel function
 
 
 def _clears(instruction: Any) -> bool:
     value = instruction.operands[0] if isinstance(instruction, ir.StoreInstr) else None
-    return isinstance(value, ir.Constant) and value.constant is None
+    return isinstance(value, ir.Constant) and value.constant in (None, 0)
+
+
+def _keep_loops(function: Any) -> None:
+    """LLVM would turn short loops into calls of memset, which the next load must wait for."""
+    for name in ("memset", "memcpy", "memmove"):
+        set.add(function.attributes, f'"no-builtin-{name}"')
 
 
 class _Translation(JITCodeLibrary):
@@ -56,9 +63,7 @@ class _Translation(JITCodeLibrary):
         for function in module.functions:
             for entry in function.blocks[:1]:  # Numba clears each variable, for reference counts
                 entry.instructions[:] = [i for i in entry.instructions if not _clears(i)]
-            # LLVM would turn short loops into calls of memset, which the next load must wait for.
-            for name in ("memset", "memcpy", "memmove"):
-                set.add(function.attributes, f'"no-builtin-{name}"')
+            _keep_loops(function)
         super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
@@ -86,11 +91,20 @@ class _LeanLower(Lower):
             if plain and not self.context.enable_debuginfo:
                 name = statement.target.name
                 self.storevar(self.lower_assign(self.typeof(name), statement), name)
+            elif isinstance(statement, Return) and self.fndesc.restype == types.none:
+                self.builder.ret(_NO_ERROR)  # with no result stored, its pointer goes unused
             else:
                 self.lower_inst(statement)
         if isinstance(block.terminator, Branch) and self._tests_rare_field(block):
             self.builder.block.terminator.set_weights(_RARELY)
         self.post_block(block)
+
+    def post_lower(self) -> None:
+        """Only a bounds check can fail. Without those, no caller need test for an error."""
+        super().post_lower()
+        for block in () if config.BOUNDSCHECK else self.function.blocks:
+            if isinstance(block.terminator, ir.Ret):
+                block.terminator.operands = [_NO_ERROR]
 
     def _tests_rare_field(self, block: Any) -> bool:
         values = {s.target.name: s.value for s in block.body if isinstance(s, Assign)}
@@ -206,13 +220,19 @@ def _joined(modules: list[Any]) -> Any:
     return first
 
 
+def _is_out_of_line(function: Any) -> bool:
+    return "is_out_of_line" in vars(function) or (
+        function.__module__.partition(".kernel.")[2].startswith(_OFF_THE_FAST_PATH)
+        and len({line for *_, line in function.__code__.co_lines()}) > _SHORT
+        and function.__name__ not in _IN_EVERY_ITERATION
+    )
+
+
 def _out_of_line() -> set[str]:
     return {
         compiled.fndesc.mangled_name
         for function, dispatcher in _dispatchers.items()
-        if function.__module__.partition(".kernel.")[2].startswith(_OFF_THE_FAST_PATH)
-        and len({line for *_, line in function.__code__.co_lines()}) > _SHORT
-        and function.__name__ not in _IN_EVERY_ITERATION
+        if _is_out_of_line(function)
         for compiled in dispatcher.overloads.values()
     }
 
@@ -224,6 +244,7 @@ def _c_wrapper(compiled: Any, name: str) -> Any:
     result = context.get_value_type(signature.return_type)
     arguments = [context.get_value_type(argument) for argument in signature.args]
     wrapper = ir.Function(module, ir.FunctionType(result, arguments), name)
+    _keep_loops(wrapper)  # or the function could not be inlined here
     builder = ir.IRBuilder(wrapper.append_basic_block())
     status, value = context.call_internal_no_propagate(
         builder, compiled.fndesc, signature, wrapper.args

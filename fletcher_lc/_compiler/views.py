@@ -168,3 +168,16 @@ def width_of(matrix: Matrix) -> int:
 @width_of.emits
 def _emit_width_of(context: Any, builder: Any, matrix: Any) -> Any:
     return builder.extract_value(matrix, 2)
+
+
+@primitive(types.intp, MATRIX, types.intp)
+def rows_in_use(matrix: Matrix, count: int) -> int:
+    """`count`, of which LLVM then knows that it does not exceed the rows there are."""
+    return count
+
+
+@rows_in_use.emits
+def _emit_rows_in_use(context: Any, builder: Any, matrix: Any, count: Any) -> Any:
+    if not config.BOUNDSCHECK:
+        builder.assume(builder.icmp_unsigned("<=", count, builder.extract_value(matrix, 1)))
+    return count

@@ -84,14 +84,13 @@ def solver_for(fg: Any, jac: bool | str, hess: Any, compiled: bool) -> Any:
             prepare(ws)
         w.lazy_gradient = by_complex_step
         point, gradient = w.point[:n], w.gradient[:n]
+        # Put together once, as each tuple costs atomic counts of its arrays' references.
+        arguments = (point, *args) if differences else (point, gradient, *args)
         request = call(ws, codes.START, 0.0)
         ticket, value = w.ticket, 0.0
         while request != codes.DONE:
             if request == codes.EVALUATE:
-                if by_complex_step:
-                    value = evaluate(ws, args)
-                else:
-                    value = fg(point, *args) if differences else fg(point, gradient, *args)
+                value = evaluate(ws, args) if by_complex_step else fg(*arguments)
             elif hess is not None:
                 hess(point, w.square.reshape((n, n)), *args)
             if w.ticket != ticket:

@@ -65,6 +65,7 @@ def _minimise(
     H: Any, c: Any, lower: Any, upper: Any, A: Any, A_lower: Any, A_upper: Any, x0: Any
 ) -> Outcome:
     """Apart from `solve_qp`, so that the workspace is in no stack frame of the user's."""
+    H, c, lower, upper, A, A_lower, A_upper = lent((H, c, lower, upper, A, A_lower, A_upper))
     linear = as_vector(c, "c", nan)
     n = extent(linear, 0)
     if n == 0:

@@ -18,7 +18,8 @@ from .._compiler.lanes import (
     totals,
     with_lane,
 )
-from .._compiler.views import Matrix, Vector, width_of
+from .._compiler.layout import is_narrow
+from .._compiler.views import Matrix, Vector, rows_in_use, width_of
 
 LONG = 32  # variables, from which it pays to look for zeros in a vector
 
@@ -62,14 +63,6 @@ def divide(out: Vector, u: Vector, v: Vector, size: int) -> None:
     """out = u/v, element by element"""
     for i in range(0, size, LANES):
         store(out, i, load(u, i) / load(v, i))
-
-
-@kernel
-def swap(u: Vector, v: Vector, size: int) -> None:
-    for i in range(0, size, LANES):
-        kept = load(u, i)
-        store(u, i, load(v, i))
-        store(v, i, kept)
 
 
 @kernel
@@ -132,7 +125,7 @@ def set_axis(out: Vector, axis: int, length: float, size: int) -> None:
 @kernel
 def take_column(out: Vector, matrix: Matrix, count: int, column: int) -> None:
     """outₖ = matrix[k][column] for k < count, and zero up to the end of the last lanes."""
-    for k in range(0, count, LANES):
+    for k in range(0, rows_in_use(matrix, count), LANES):
         a, b, c, d = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
         store(out, k, first_lanes(joined(a[column], b[column], c[column], d[column]), count - k))
 
@@ -154,7 +147,7 @@ def four_products(matrix: Matrix, k: int, v: Vector, size: int) -> Lanes:
 @kernel
 def products(out: Vector, matrix: Matrix, count: int, v: Vector) -> None:
     """outₖ = matrix[k]·v for k < count, and zero up to the end of the last lanes."""
-    for k in range(0, count, LANES):
+    for k in range(0, rows_in_use(matrix, count), LANES):
         sums = four_products(matrix, k, v, width_of(matrix))
         store(out, k, first_lanes(sums, count - k))
 
@@ -196,18 +189,21 @@ def add_combination(
     out: Vector, factor: float, weights: Vector, matrix: Matrix, count: int
 ) -> None:
     """out += factor·Σ weightsₖ·matrix[k] over k < count"""
-    whole = count & -LANES
+    whole = rows_in_use(matrix, count) & -LANES
     for k in range(0, whole, LANES):
         if width_of(matrix) < LONG or not _are_zero(weights, k):
             add_four(out, factor, weights, matrix, k, width_of(matrix))
-    if whole < count:
+    if is_narrow():
+        for k in range(whole, count):
+            add(out, factor * weights[k], matrix[k], LANES)
+    elif whole < count:
         _add_three(out, factor, weights, matrix, whole, count - 1)
 
 
 @kernel
 def add_outer(matrix: Matrix, count: int, factor: float, weights: Vector, v: Vector) -> None:
     """matrix[k] += factor·weightsₖ·v for k < count"""
-    whole = count & -LANES
+    whole = rows_in_use(matrix, count) & -LANES
     for k in range(0, whole, LANES):
         if width_of(matrix) >= LONG and _are_zero(weights, k):
             continue
@@ -219,7 +215,11 @@ def add_outer(matrix: Matrix, count: int, factor: float, weights: Vector, v: Vec
             store(b, i, load(b, i) + of_b * part)
             store(c, i, load(c, i) + of_c * part)
             store(d, i, load(d, i) + of_d * part)
-    if whole < count:  # a row that is repeated gets the same result twice
+    if is_narrow():
+        part = factor * load(v, 0)
+        for k in range(whole, count):
+            store(matrix[k], 0, load(matrix[k], 0) + weights[k] * part)
+    elif whole < count:  # a row that is repeated gets the same result twice
         middle, last = min(whole + 1, count - 1), count - 1
         a, b, c = matrix[whole], matrix[middle], matrix[last]
         of_a, of_b, of_c = weights[whole], weights[middle], weights[last]

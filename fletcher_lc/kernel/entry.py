@@ -2,7 +2,7 @@
 
 from .._compiler.bridges import advance_few_rows, advance_limited, advance_some_rows, advance_wide
 from .._compiler.flags import read_flags, restore_flags
-from .._compiler.jit import kernel
+from .._compiler.jit import kernel, out_of_line
 from .._compiler.layout import view
 from .._compiler.views import Vector
 from . import codes
@@ -29,10 +29,7 @@ def run(buffer: Vector, operation: int, value: float) -> int:
     if operation == codes.RESUME or operation == codes.STOP:
         answer = _forward(buffer, operation, value)
     elif operation == codes.MEASURE or operation == codes.LAY_OUT:
-        lay_out(w, operation == codes.LAY_OUT)
-        if operation == codes.LAY_OUT:
-            set_defaults(w)
-        return codes.DONE
+        return _lay_out(w, operation == codes.LAY_OUT)
     elif operation == codes.RECALL_LIMITS:
         recall_limits(w)
         return codes.DONE
@@ -44,7 +41,15 @@ def run(buffer: Vector, operation: int, value: float) -> int:
     return answer
 
 
-@kernel
+@out_of_line
+def _lay_out(w: State, with_buffers: bool) -> int:
+    lay_out(w, with_buffers)
+    if with_buffers:
+        set_defaults(w)
+    return codes.DONE
+
+
+@out_of_line
 def _begin(buffer: Vector, operation: int, value: float) -> int:
     w = view(buffer)
     if operation == codes.LOAD:

@@ -1,6 +1,7 @@
 """The user's data. Each check returns DONE, or a refusal with the entry in `culprit`."""
 
 from math import inf, isfinite, sqrt
+from sys import float_info
 
 from ..._compiler.jit import kernel
 from ..._compiler.lanes import (
@@ -15,10 +16,10 @@ from ..._compiler.lanes import (
 )
 from ..._compiler.views import Vector
 from .. import codes
-from ..dense import fill
 from ..feasibility.bounds import ULP, own_index
 from ..state import State
 
+LARGEST = float_info.max  # LLVM turns a comparison with infinity into a dozen tests of bits
 ASYMMETRY = 1e-6  # allowed in a user's Γ, which may have been kept in single precision
 
 
@@ -52,11 +53,12 @@ def _find_bad_limit(w: State) -> int:
 
 
 @kernel
-def _take_limits(w: State, first: int, count: int, place: int) -> None:
+def _take_limits(w: State, first: int, count: int, place: int, end: int) -> None:
     """Copy `count` new limits from the `first`. Padding has none, like a limit beyond NO_LIMIT."""
-    for k in range(0, count, LANES):
-        lower = load_until(w.new_lower, first + k, first + count)
-        upper = load_until(w.new_upper, first + k, first + count)
+    for k in range(0, end - place, LANES):
+        start = first + k if k < count else 0
+        lower = load_until(w.new_lower, start, start + count - k)
+        upper = load_until(w.new_upper, start, start + count - k)
         largest = first_lanes(splat(codes.NO_LIMIT), count - k)
         store(w.limits.user_lower, place + k, if_above(lower, 0.0 - largest, lower, splat(-inf)))
         store(w.limits.user_upper, place + k, if_above(largest, upper, upper, splat(inf)))
@@ -71,11 +73,8 @@ def accept_limits(w: State) -> int:
         far = splat(codes.NO_LIMIT)
         if any_above(lower, upper) or not (all_above(far, lower) and all_above(upper, 0.0 - far)):
             return _find_bad_limit(w)
-    if not w.m:  # a narrow layout has room for rows all the same
-        fill(w.limits.user_lower, -inf, w.total)
-        fill(w.limits.user_upper, inf, w.total)
-    _take_limits(w, 0, w.n, 0)
-    _take_limits(w, w.n, w.m, w.width)
+    _take_limits(w, 0, w.n, 0, w.width)
+    _take_limits(w, w.n, w.m, w.width, w.total)
     w.is_loaded = 1
     return codes.DONE
 
@@ -125,11 +124,11 @@ def accept_problem(w: State) -> int:
 def accept_start(w: State) -> int:
     if not all_finite(w, w.point, w.n):
         return codes.BAD_START
-    if not 0.0 <= w.tol < inf:
+    if not 0.0 <= w.tol <= LARGEST:
         return codes.BAD_TOL
     if w.maxiter < 0 or w.maxfev < 1:
         return codes.BAD_BUDGET
-    if not 0.0 <= w.noise < inf:
+    if not 0.0 <= w.noise <= LARGEST:
         return codes.BAD_NOISE
     if w.memory and w.exact_hessian:
         return codes.NEEDS_DENSE_FORM

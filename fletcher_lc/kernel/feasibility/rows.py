@@ -6,8 +6,11 @@ from ..._compiler.jit import kernel
 from ..._compiler.lanes import (
     LANES,
     Lanes,
+    all_above,
     any_above,
+    first_lanes,
     highest,
+    highests,
     if_above,
     larger,
     load,
@@ -24,7 +27,7 @@ from ..._compiler.lanes import (
     totals,
 )
 from ..._compiler.views import Vector, tail
-from ..dense import absolute_dot, assign, dot, largest, products
+from ..dense import absolute_dot, assign, dot, four_products, largest
 from ..state import State
 from .bounds import fold_rows
 
@@ -66,21 +69,39 @@ def _survey_closely(w: State, j: int) -> None:
 
 
 @kernel
+def _extremes(w: State, j: int) -> tuple[Lanes, Lanes]:
+    """Lane by lane, the largest magnitudes in row j, and minus the least that are not zero."""
+    row, tops, leasts, zero = tail(w.user_rows, j * w.n), splat(0.0), splat(-inf), splat(0.0)
+    for i in range(0, w.width if j < w.m else 0, LANES):
+        entries = magnitude(load_until(row, i, w.n))
+        tops = larger(entries, tops)
+        leasts = if_above(entries, zero, larger(zero - entries, leasts), leasts)
+    return tops, leasts
+
+
+@kernel
 def survey_rows(w: State) -> bool:
     """Note the sizes of each row's coefficients. False if the rows are those of the last solve."""
     if w.limits.surveyed and not w.new_rows:
         return False
     w.limits.has_sole = 0
-    for j in range(w.m):
-        row, tops, leasts, zero = tail(w.user_rows, j * w.n), splat(0.0), splat(inf), splat(0.0)
-        for i in range(0, w.n, LANES):
-            entries = magnitude(load_until(row, i, w.n))
-            tops = larger(entries, tops)
-            leasts = if_above(entries, zero, smaller(entries, leasts), leasts)
-        top, least = highest(tops), lowest(leasts)
-        w.limits.top[j], w.limits.least[j], w.limits.sole[j] = top, least, -1
-        if not (top > least > NO_COEFFICIENT * top and top > VANISHING):
-            _survey_closely(w, j)
+    for k in range(0, w.total - w.width, LANES):
+        a, b, c, d = _extremes(w, k), _extremes(w, k + 1), _extremes(w, k + 2), _extremes(w, k + 3)
+        top, least = highests(a[0], b[0], c[0], d[0]), 0.0 - highests(a[1], b[1], c[1], d[1])
+        store(w.limits.top, k, top)
+        store(w.limits.least, k, least)
+        for j in range(k, k + LANES):
+            w.limits.sole[j] = -1
+        clear = if_above(top, least, least, splat(0.0))
+        doubts = if_above(
+            clear, larger(NO_COEFFICIENT * top, splat(VANISHING)), splat(0.0), splat(1.0)
+        )
+        store(w.work, 0, doubts)
+        for j in range(
+            k, min(k + LANES, w.m) if any_above(first_lanes(doubts, w.m - k), splat(0.0)) else k
+        ):
+            if w.work[j - k]:
+                _survey_closely(w, j)
     w.limits.surveyed, w.new_rows = 1, 0
     return True
 
@@ -139,7 +160,7 @@ def _compress_rows(w: State) -> bool:
 
 @kernel
 def _scale_extreme_row(w: State, j: int) -> float:
-    """Bring a row whose squares are out of range to unit length. Returns the length that it had."""
+    """Bring a row to unit length, even if its squares are out of range. Returns its old length."""
     row = w.limits.rows[j]
     unit = largest(row, w.width)
     if not unit > VANISHING:
@@ -171,13 +192,22 @@ def scale_rows(w: State) -> None:
         squares = totals(
             _take_row(w, k), _take_row(w, k + 1), _take_row(w, k + 2), _take_row(w, k + 3)
         )
-        store(lengths, k, square_root(squares))
-    for j in range(w.m):
-        if 1.0 / SQUARABLE < lengths[j] < SQUARABLE:
-            assign(w.limits.rows[j], 1.0 / lengths[j], w.limits.rows[j], w.width)
+        norms, rows = square_root(squares), w.limits.rows
+        store(lengths, k, norms)
+        if all_above(norms, splat(1.0 / SQUARABLE)) and all_above(splat(SQUARABLE), norms):
+            store(w.long_work, 0, 1.0 / norms)
+            for j in range(LANES):
+                assign(rows[k + j], w.long_work[j], rows[k + j], w.width)
         else:
-            lengths[j] = _scale_extreme_row(w, j)
-    w.limits.is_sparse = _compress_rows(w)
+            for j in range(k, min(k + LANES, w.m)):
+                lengths[j] = _scale_extreme_row(w, j)
+    w.limits.is_sparse = w.max_sparse > 0 and _compress_rows(w)
+
+
+@kernel
+def has_sparse_rows(w: State) -> bool:
+    """A narrow layout has no room for their lists, and so no code for them."""
+    return w.max_sparse > 0 and w.limits.is_sparse != 0
 
 
 @kernel
@@ -203,8 +233,9 @@ def sparse_product(w: State, j: int, v: Vector) -> float:
 def apply_rows(w: State, v: Vector) -> None:
     """Complete a vector [v, Av] from its first part."""
     out = tail(v, w.width)
-    if not w.limits.is_sparse:
-        products(out, w.limits.rows, w.m, v)
+    if not has_sparse_rows(w):
+        for k in range(0, w.total - w.width, LANES):
+            store(out, k, first_lanes(four_products(w.limits.rows, k, v, w.width), w.m - k))
         return
     columns, values, entry = w.limits.sparse_columns, w.limits.sparse_values, 0
     for j in range(w.m):

@@ -1,7 +1,18 @@
 """From a step to a point at which the objective may be called."""
 
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, if_above, larger, load, magnitude, smaller, splat, store
+from ..._compiler.lanes import (
+    LANES,
+    Lanes,
+    any_above,
+    if_above,
+    larger,
+    load,
+    magnitude,
+    smaller,
+    splat,
+    store,
+)
 from .. import codes
 from ..dense import assign_sum
 from ..qp.directions import times_gamma
@@ -30,19 +41,29 @@ def project_trial(w: State) -> bool:
 
 
 @kernel
+def _snapped(w: State, i: int, rounding: float) -> Lanes:
+    """Lanes of `trial`, put on each bound that they miss by no more than rounding error."""
+    side, step, moved = load(w.held.side, i), load(w.qp.step, i), load(w.trial, i)
+    way = if_above(magnitude(side), splat(0.0), side, step)
+    limit = if_above(way, splat(0.0), load(w.limits.upper, i), load(w.limits.lower, i))
+    on_bound = ON_LIMIT * rounding * magnitude(side) + ROUNDING * magnitude(step)
+    if w.region.singular:  # a variable that stops short of its bound, however little, means to
+        on_bound = smaller(on_bound, MEANT * magnitude(step))
+    return if_above(on_bound, magnitude(limit - moved), limit, moved)
+
+
+@kernel
 def make_trial(w: State) -> bool:
     """Set `trial` to x + δ, cleared of rounding error and checked against the constraints."""
     trial, rounding = w.trial, max(rounding_error(w, w.x), rounding_error(w, w.qp.step))
+    gaps = splat(0.0)
     for i in range(0, w.width, LANES):
-        side, lower, upper = load(w.held.side, i), load(w.limits.lower, i), load(w.limits.upper, i)
-        step = load(w.qp.step, i)
-        moved = larger(lower, smaller(upper, load(w.x, i) + step))
-        way = if_above(magnitude(side), splat(0.0), side, step)
-        limit = if_above(way, splat(0.0), upper, lower)
-        on_bound = ON_LIMIT * rounding * magnitude(side) + ROUNDING * magnitude(step)
-        if w.region.singular:  # a variable that stops short of its bound, however little, means to
-            on_bound = smaller(on_bound, MEANT * magnitude(step))
-        store(trial, i, if_above(on_bound, magnitude(limit - moved), limit, moved))
+        moved = smaller(load(w.limits.upper, i), load(w.x, i) + load(w.qp.step, i))
+        store(trial, i, larger(load(w.limits.lower, i), moved))
+        gaps = gaps + magnitude(_snapped(w, i, rounding) - load(trial, i))
+    if any_above(gaps, splat(0.0)):  # seldom, so what follows need not wait for the test
+        for i in range(0, w.width, LANES):
+            store(trial, i, _snapped(w, i, rounding))
     correct_rows(w, trial)
     return_to_bounds(w, trial)
     if (not misses_row(w, trial, rounding) or is_accurate(w, trial)) and is_feasible(w, trial):

@@ -1,7 +1,17 @@
 """Γ as a whole: a first guess, a given matrix, a change of units, and reading it."""
 
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, load, magnitude, splat, total
+from ..._compiler.lanes import (
+    LANES,
+    first_lanes,
+    joined,
+    load,
+    load_until,
+    magnitude,
+    splat,
+    store,
+    total,
+)
 from ..._compiler.views import Vector, tail
 from .. import codes
 from ..dense import assign, largest, multiply
@@ -41,14 +51,16 @@ def guess_gamma(w: State) -> None:
 @kernel
 def _store_symmetric_part(w: State, matrix: Vector) -> bool:
     """True if that changes Γ."""
-    n, scale, changed = w.n, w.region.scale, False
-    for i in range(n):
-        row, half = w.gamma.matrix[i], 0.5 * scale[i]
-        for j in range(i + 1):
-            entry = (matrix[i * n + j] + matrix[j * n + i]) * half * scale[j]
-            changed |= entry != row[j]
-            row[j] = w.gamma.matrix[j][i] = entry
-    return changed
+    n, scale, apart = w.n, w.region.scale, splat(0.0)
+    for j in range(0, w.width, LANES):
+        a, b = tail(matrix, j * n), tail(matrix, min(j + 1, n - 1) * n)
+        c, d = tail(matrix, min(j + 2, n - 1) * n), tail(matrix, min(j + 3, n - 1) * n)
+        for i in range(n):
+            both = load_until(tail(matrix, i * n), j, n) + joined(a[i], b[i], c[i], d[i])
+            entries = first_lanes(both * (0.5 * scale[i]) * load(scale, j), n - j)
+            apart = apart + magnitude(entries - load(w.gamma.matrix[i], j))
+            store(w.gamma.matrix[i], j, entries)
+    return total(apart) != 0.0
 
 
 @kernel

@@ -11,6 +11,7 @@ from math import copysign, sqrt
 from ..._compiler.jit import kernel
 from ..._compiler.lanes import (
     LANES,
+    first_lanes,
     highest,
     larger,
     load,
@@ -21,8 +22,10 @@ from ..._compiler.lanes import (
     tag_of,
     tagged,
     total,
+    with_lane,
 )
-from ..._compiler.views import Matrix, Vector
+from ..._compiler.layout import is_narrow
+from ..._compiler.views import Matrix, Vector, rows_in_use
 from ..dense import (
     LONG,
     add,
@@ -38,10 +41,9 @@ from ..dense import (
     products,
     put,
     set_axis,
-    swap,
     take_column,
 )
-from ..feasibility.rows import first_entry
+from ..feasibility.rows import first_entry, has_sparse_rows
 from ..state import State
 
 NO_CURVATURE = 1e-14  # relative to Σ|Γᵢᵢ|dᵢ²
@@ -58,25 +60,30 @@ SINGULAR = 1e-8  # an update that leaves less than this share of a curvature mak
 def concentrate(w: State, basis: Matrix, count: int, weights: Vector) -> float:
     """Reflect the rows so that a linear form, `weights` on them now, is zero on all but the last.
 
-    Returns its value on the last. Destroys `weights`, which must be padded with zeros.
+    Returns its value on the last. `weights` must be padded with zeros.
     """
     if count <= 1:
         return float(weights[0]) if count else 0.0
     sums = tops = splat(0.0)
-    for k in range(0, count, LANES):
+    for k in range(0, rows_in_use(basis, count), LANES):
         part = load(weights, k)
         sums, tops = sums + part * part, larger(tagged(magnitude(part), k), tops)
-    squares, pivot, last = total(sums), tag_of(highest(tops)), count - 1
+    squares, pivot = total(sums), tag_of(highest(tops))
+    w.held.crossing_rate = squares
     if not squares > 0.0:
         return 0.0
-    swap(basis[pivot], basis[last], w.width)
-    value = weights[pivot]
-    weights[pivot] = weights[last]
-    norm = copysign(sqrt(squares), value)
-    weights[last] = value + norm
-    fill(w.work, 0.0, w.width)
-    add_combination(w.work, 1.0, weights, basis, count)
-    add_outer(basis, count, -1.0 / (norm * weights[last]), weights, w.work)
+    # Householder's vector is weights + norm·e, with e at the pivot. `mirror` is its row.
+    mirror, chosen, last = w.work, basis[pivot], basis[count - 1]
+    norm = copysign(sqrt(squares), weights[pivot])
+    factor = -1.0 / (squares + norm * weights[pivot])
+    fill(w.held.crossing, 0.0, w.width)
+    add_combination(w.held.crossing, 1.0, weights, basis, count)
+    assign_sum(mirror, w.held.crossing, norm, chosen, w.width)
+    add_outer(basis, count, factor, weights, mirror)
+    for i in range(0, w.width, LANES):
+        reflected = load(chosen, i) + factor * norm * load(mirror, i)
+        store(chosen, i, load(last, i))
+        store(last, i, reflected)
     return -norm
 
 
@@ -96,7 +103,7 @@ def along_normal(w: State, out: Vector, basis: Matrix, count: int, k: int) -> No
     """The product of each row of `basis` with the normal of constraint k. Destroys `work`."""
     if k < w.width:
         take_column(out, basis, count, k)
-    elif w.limits.is_sparse:
+    elif has_sparse_rows(w):
         fill(out, 0.0, count)
         for entry in range(first_entry(w, k), w.limits.sparse_ends[k - w.width]):
             take_column(w.work, basis, count, w.limits.sparse_columns[entry])
@@ -212,7 +219,10 @@ def promote(w: State, index: int, curvature: float) -> None:
 def promote_all(w: State) -> None:
     """Make curved every flat row that has positive curvature."""
     if w.held.n_curved == 0 and w.held.n_flat > w.held.n_active:
-        _promote_axes(w)
+        if is_narrow():
+            _promote_few_axes(w)
+        else:
+            _promote_axes(w)
         _restrict_to_rows(w)
     for index in range(w.held.n_flat - 1, -1, -1):
         curvature = conjugate(w, index, False)
@@ -256,6 +266,35 @@ def _promote_axes(w: State) -> None:
         store(inverses, k, square_root(load(inverses, k)))
     for k in range(count):
         assign(curved[k], inverses[k], curved[k], min(w.width, k + 1 + w.n - count))
+    w.held.n_curved, w.held.n_flat = count, left
+
+
+@kernel
+def _promote_few_axes(w: State) -> None:
+    """The same by elimination, in which a row waits less for the one before.
+
+    Row j holds its part of C to the left of the diagonal, and the Schur complement from there on.
+    """
+    rows, curvatures = w.held.curved, splat(0.0)
+    for i in range(LANES):
+        assign(rows[i], 1.0, w.gamma.matrix[i], LANES)
+    for i in range(LANES):
+        after, row = rows[i][i], with_lane(load(rows[i], 0), i, 1.0)
+        is_plain = w.held.free[i] != 0.0 and after > PLAIN * w.gamma.matrix[i][i] > TINY
+        store(rows[i], 0, first_lanes(row, i + 1))
+        curvatures = with_lane(curvatures, i, after if is_plain else 0.0)
+        row = row * (1.0 / after) if is_plain else splat(0.0)
+        for j in range(i + 1, LANES):
+            store(rows[j], 0, with_lane(load(rows[j], 0), i, 0.0) - rows[j][i] * row)
+    store(w.work, 0, curvatures)
+    count = left = 0
+    for i in range(w.n):
+        if w.work[i]:
+            assign(rows[count], 1.0 / sqrt(w.work[i]), rows[i], LANES)
+            count += 1
+        elif w.held.free[i]:
+            set_axis(w.held.flat[left], i, 1.0, LANES)
+            left += 1
     w.held.n_curved, w.held.n_flat = count, left
 
 

@@ -102,15 +102,11 @@ def _newton_steps(w: State) -> bool:
         blocking, length = move(w, 1.0, False, ENOUGH if may_stop else inf)
         if blocking < 0 or w.held.n_flat or w.held.n_curved != count - 1 or count == 1:
             break
-        removed = w.held.curved[w.held.n_curved]
-        if blocking < w.width:
-            share = p[blocking] / removed[blocking]
-        else:
-            share = p[blocking] / dot(removed, w.limits.rows[blocking - w.width], w.width)
-        curvature = (1.0 - length) * (1.0 - length) * (curvature - share * share)
+        share = p[blocking] / w.held.crossing_rate
+        curvature = (1.0 - length) * (1.0 - length) * (curvature - share * p[blocking])
         if not curvature > CANCELLED * first_curvature:
             break  # too much has cancelled: start afresh
-        assign_sum(p, p, -share, removed, w.width)
+        assign_sum(p, p, -share, w.held.crossing, w.width)
         assign(p, 1.0 - length, p, w.width)
         if blocking < w.width:
             put(p, blocking, 0.0)

@@ -7,7 +7,7 @@ lowers the virtual objective at every pivot, so no working set recurs.
 
 from math import inf
 
-from ..._compiler.jit import kernel
+from ..._compiler.jit import kernel, out_of_line
 from ..._compiler.lanes import (
     LANES,
     any_above,
@@ -75,7 +75,7 @@ def _first_blocking(w: State, reach: float, noise: float, give: float) -> tuple[
     return blocking, rooms[blocking] / abs(rates[blocking])
 
 
-@kernel
+@out_of_line
 def _draw_virtual_slacks(w: State) -> None:
     seed = 1
     for k in range(w.total):
@@ -83,7 +83,7 @@ def _draw_virtual_slacks(w: State) -> None:
         w.qp.virtual_slack[k] = 0.0 if w.held.side[k] else 1.0 + seed / MODULUS
 
 
-@kernel
+@out_of_line
 def _first_blocking_virtually(w: State, blocking: int, noise: float, give: float) -> int:
     """Choose among the constraints that block at once, and take the virtual step."""
     rates, length = w.qp.direction, w.qp.virtual_slack[blocking] / abs(w.qp.direction[blocking])

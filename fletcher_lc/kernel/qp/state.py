@@ -18,6 +18,8 @@ class WorkingSet:
     curved: Annotated[Matrix, "order", "order"]
     n_flat: Rare
     flat: Annotated[Matrix, "order", "order"]
+    crossing: Annotated[Vector, "order"]  # along the row that `concentrate` last singled out
+    crossing_rate: float  # the form's value on it, and for curved rows also its curvature
     pivots: int  # changes to the factors since they were built
     stale: Rare  # the factors have lost accuracy
     coefficients: Annotated[Vector, "total"]  # of a vector in terms of the working set

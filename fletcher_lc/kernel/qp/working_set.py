@@ -7,7 +7,7 @@ move that changes the rows by r. Phase 1, the LP and the QP all pivot through `h
 
 from math import sqrt
 
-from ..._compiler.jit import kernel
+from ..._compiler.jit import kernel, out_of_line
 from ..._compiler.lanes import LANES, any_above, first_lanes, if_above, larger, load, splat, store
 from ..._compiler.views import Vector
 from ..dense import (
@@ -28,6 +28,7 @@ from ..feasibility.rows import (
     SMALLEST_X,
     apply_rows,
     first_entry,
+    has_sparse_rows,
     no_slack,
     rounding_error,
 )
@@ -74,7 +75,7 @@ def _span_free_variables(w: State) -> None:
 @kernel
 def _subtract_rows(w: State, weights: Vector) -> None:
     """remainder -= Nᵀ·weights"""
-    if not w.limits.is_sparse:
+    if not has_sparse_rows(w):
         add_combination(w.held.remainder, -1.0, weights, w.held.normals, w.held.n_active)
         return
     for j in range(w.held.n_active):
@@ -130,14 +131,14 @@ def split_normal(w: State, k: int) -> float:
 @kernel
 def hold_split(w: State, k: int, side: float, squares: float) -> None:
     """Hold constraint k, straight after `squares = split_normal(w, k)`."""
-    z, count = w.other_work, w.held.n_active
-    add_outer(w.held.duals, count, -1.0 / squares, w.held.row_weights, z)
+    z, count, inverse = w.other_work, w.held.n_active, 1.0 / squares
+    add_outer(w.held.duals, count, -inverse, w.held.row_weights, z)
     if k < w.width:
         put(w.held.free, k, 0.0)
         for j in range(count):
             w.held.duals[j][k] = 0.0
     else:
-        assign(w.held.duals[count], 1.0 / squares, z, w.width)
+        assign(w.held.duals[count], inverse, z, w.width)
         assign(w.held.normals[count], 1.0, w.limits.rows[k - w.width], w.width)
         w.held.active_rows[count] = k
         w.held.n_active += 1
@@ -204,6 +205,13 @@ def slack(w: State, x: Vector, k: int) -> float:
     return x[k] - w.limits.lower[k] if w.held.side[k] < 0 else w.limits.upper[k] - x[k]
 
 
+@out_of_line
+def _release_beyond(w: State, x: Vector, near: float) -> None:
+    for k in range(w.total):
+        if w.held.side[k] and slack(w, x, k) > near:
+            release(w, k)
+
+
 @kernel
 def release_inactive(w: State, x: Vector) -> None:
     """Release what is not at its limit at x, such as the sides of the last box."""
@@ -215,11 +223,8 @@ def release_inactive(w: State, x: Vector) -> None:
     if not any_above(widest, splat(ON_LIMIT * ROUNDING * SMALLEST_X)):
         return
     near = no_slack(w, x)
-    if not any_above(widest, splat(near)):
-        return
-    for k in range(w.total):
-        if w.held.side[k] and slack(w, x, k) > near:
-            release(w, k)
+    if any_above(widest, splat(near)):
+        _release_beyond(w, x, near)
 
 
 @kernel

@@ -10,9 +10,10 @@ from ..._compiler.exponents import exponent, power_of_two
 from ..._compiler.jit import kernel
 from ..._compiler.lanes import (
     LANES,
+    Lanes,
     exponents,
     first_lanes,
-    highest,
+    highests,
     if_above,
     larger,
     load,
@@ -42,12 +43,36 @@ EXTREME = 300.0  # binary orders, so that squares stay finite
 
 
 @kernel
-def _forced_level(w: State, j: int) -> float:
-    """The size of a term that row j's limits call for. A large total is shared among the terms."""
-    level = max(w.limits.user_lower[w.width + j], -w.limits.user_upper[w.width + j], 0.0)
-    if level == 0.0:
-        return level
-    return max(min(level, w.limits.top[j]), level / w.n)
+def _forced_levels(w: State, k: int) -> Lanes:
+    """The size of a term that limits call for, from row k on. A large total is shared."""
+    lower, upper = load(w.limits.user_lower, w.width + k), load(w.limits.user_upper, w.width + k)
+    level = larger(larger(lower, 0.0 - upper), splat(0.0))
+    return larger(smaller(level, load(w.limits.top, k)), level / w.n)
+
+
+@kernel
+def _terms_at_start(w: State, j: int) -> Lanes:
+    """Lane by lane, the largest terms of row j."""
+    row, least = tail(w.user_rows, j * w.n), splat(NO_COEFFICIENT * w.limits.top[j])
+    terms = zero = splat(0.0)
+    for i in range(0, w.width if j < w.m else 0, LANES):
+        entries = magnitude(load_until(row, i, w.n))
+        terms = larger(if_above(entries, least, entries * load(w.other_work, i), zero), terms)
+    return terms
+
+
+@kernel
+def _find_row_powers(w: State, negligible: float) -> None:
+    """Set `long_work` to the exponent of a typical term in each row."""
+    has_start = largest(w.other_work, w.width) > 0.0
+    for k in range(0, w.total - w.width, LANES):
+        levels = _forced_levels(w, k)
+        if has_start:
+            a, b = _terms_at_start(w, k), _terms_at_start(w, k + 1)
+            c, d = _terms_at_start(w, k + 2), _terms_at_start(w, k + 3)
+            levels = larger(highests(a, b, c, d), levels)
+        least, top = load(w.limits.least, k), load(w.limits.top, k)
+        store(w.long_work, k, exponents(if_above(levels, negligible * least, levels, top)))
 
 
 @kernel
@@ -70,23 +95,17 @@ def _sizes_from_rows(w: State, negligible: float) -> None:
 
     `other_work` holds the magnitudes of the start. Zero is the answer where nothing is known.
     """
-    sums, counts, start = w.work, w.weights, w.other_work
+    _find_row_powers(w, negligible)
+    sums, counts, zero = w.work, w.weights, splat(0.0)
     fill(sums, 0.0, w.width)
     fill(counts, 0.0, w.width)
-    has_start = largest(start, w.width) > 0.0
     for j in range(w.m):
         if w.limits.sole[j] >= 0:
             continue
-        row, top = tail(w.user_rows, j * w.n), w.limits.top[j]
-        levels, least, zero = splat(_forced_level(w, j)), splat(NO_COEFFICIENT * top), splat(0.0)
-        for i in range(0, w.width if has_start else 0, LANES):
-            entries = magnitude(load_until(row, i, w.n))
-            levels = larger(if_above(entries, least, entries * load(start, i), zero), levels)
-        level = highest(levels)
-        power = exponent(level if level > negligible * w.limits.least[j] else top)
+        row, least = tail(w.user_rows, j * w.n), splat(NO_COEFFICIENT * w.limits.top[j])
         for i in range(0, w.width, LANES):
             entries = magnitude(load_until(row, i, w.n))
-            orders = if_above(entries, least, splat(power) - exponents(entries), zero)
+            orders = if_above(entries, least, w.long_work[j] - exponents(entries), zero)
             store(sums, i, load(sums, i) + orders)
             store(counts, i, load(counts, i) + if_above(entries, least, splat(1.0), zero))
     for i in range(0, w.width, LANES):

@@ -89,15 +89,11 @@ def renew_sizes(w: State) -> bool:
 
 
 @kernel
-def review_units(w: State) -> None:
-    """After a step. A very long solve also sheds its Γ now and then, which may hold curvature from
-    far away that no update will remove."""
-    if _has_come_in(w):
-        _shed_old_sizes(w)
+def _follow_sizes(w: State) -> None:
+    """A very long solve also sheds its Γ now and then, which may hold curvature from far away that
+    no update will remove."""
     if w.nit % REVIEW_EVERY == 0:
         shrink_oversized(w, False)
-    elif not w.differences:
-        return
     if w.nit % (VERY_LONG + VERY_LONG_FOR_EACH * w.n) == 0 and not (w.exact_hessian or w.quadratic):
         restart(w)
     if w.region.singular and (w.differences or w.nit > LONG_SOLVE + 2 * w.n):
@@ -105,3 +101,12 @@ def review_units(w: State) -> None:
     if sizes_have_drifted(w, ALIKE if w.differences else RESCALE):
         rescale(w)
         rebuild(w)
+
+
+@kernel
+def review_units(w: State) -> None:
+    """After a step."""
+    if _has_come_in(w):
+        _shed_old_sizes(w)
+    if w.differences or w.nit % REVIEW_EVERY == 0:
+        _follow_sizes(w)
