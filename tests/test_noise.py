@@ -39,6 +39,16 @@ def test_success_within_the_noise(seed, kind, jac):
     assert result.noise == 0 or level / 10 < result.noise < 10 * level
 
 
+def test_the_level_is_seldom_far_too_low():
+    """With four degrees of freedom, 2% of the estimates are below a third of the truth."""
+    (spoiler, level), shares = SPOILERS["random"], []
+    for seed in range(500):
+        p = with_values(around_kkt_point(seed, seed % 2), spoiler(np.random.default_rng(seed)))
+        if noise := p.minimize(jac=None).noise:
+            shares.append(noise / level)
+    assert len(shares) > 300 and np.mean(np.array(shares) < 1 / 3) < 0.04
+
+
 @both_modes
 @pytest.mark.parametrize("seed", range(10))
 def test_noise_in_the_gradient_too(seed, jac):

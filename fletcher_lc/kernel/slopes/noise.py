@@ -204,6 +204,35 @@ def _is_spread(w: State) -> bool:
 
 
 @kernel
+def _scatter(w: State) -> float:
+    """The standard deviation of the values about their best parabola.
+
+    Its four degrees of freedom are independent. Third differences overlap, and would put the
+    level ten times too low seven times as often.
+    """
+    count, rises = INTERVALS + 1, w.slopes.rises
+    mean = variance = skew = 0.0
+    for k in range(count):
+        mean += _position(k) / count
+    for k in range(count):
+        t = _position(k) - mean
+        variance, skew = variance + t * t / count, skew + t * t * t / count
+    # The polynomials 1, t and q are orthogonal on the line's points.
+    level = slope = bend = bend_squares = squares = 0.0
+    for k in range(count):
+        t = _position(k) - mean
+        q = t * (t - skew / variance) - variance
+        level, slope = level + rises[k] / count, slope + rises[k] * t / (count * variance)
+        bend, bend_squares = bend + rises[k] * q, bend_squares + q * q
+    for k in range(count):
+        t = _position(k) - mean
+        q = t * (t - skew / variance) - variance
+        miss = rises[k] - level - slope * t - bend / bend_squares * q
+        squares += miss * miss
+    return sqrt(squares / (count - 3))
+
+
+@kernel
 def _read_table(w: State) -> bool:
     s, squares, last, alternations, ties = w.slopes, 0.0, 0.0, 0, 0
     for k in range(INTERVALS - 2):
@@ -213,7 +242,10 @@ def _read_table(w: State) -> bool:
     for k in range(INTERVALS):
         ties += s.rises[k] == s.rises[k + 1]
     level, coarse = sqrt(squares / (INTERVALS - 2)), s.line_length > FIRST_LENGTH
-    if level <= CLEARLY_MORE * s.rounding or (alternations and (ties or coarse)):
+    if level <= CLEARLY_MORE * s.rounding:
+        return adopt_level(w, level)
+    level = _scatter(w)
+    if alternations and (ties or coarse):
         return adopt_level(w, level)
     if alternations and _is_spread(w):
         depth = max(abs(w.f), smooth_curvature(w) if alternations > 1 else 0.0)
