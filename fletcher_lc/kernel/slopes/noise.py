@@ -242,10 +242,9 @@ def _read_table(w: State) -> bool:
     for k in range(INTERVALS):
         ties += s.rises[k] == s.rises[k + 1]
     level, coarse = sqrt(squares / (INTERVALS - 2)), s.line_length > FIRST_LENGTH
-    if level <= CLEARLY_MORE * s.rounding:
-        return adopt_level(w, level)
-    level = _scatter(w)
-    if alternations and (ties or coarse):
+    if CLEARLY_MORE * s.rounding < level <= SHALLOW * abs(w.f):  # else f's shape may add to it
+        level = _scatter(w)
+    if level <= CLEARLY_MORE * s.rounding or (alternations and (ties or coarse)):
         return adopt_level(w, level)
     if alternations and _is_spread(w):
         depth = max(abs(w.f), smooth_curvature(w) if alternations > 1 else 0.0)

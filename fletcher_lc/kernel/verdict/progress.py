@@ -72,6 +72,8 @@ def is_stalled(w: State) -> bool:
         patience = 1 if w.predicted <= w.slopes.band else COSTLY_PATIENCE
     elif w.predicted <= w.slopes.band and w.noise_level > 0.0 and is_noisy(w):
         patience = NOISY_PATIENCE
+    elif w.differences and w.step_length < CREEPING:  # Γ learns nothing within a difference's step
+        patience = COSTLY_PATIENCE
     offers = w.step_length > SHORTEST_STEP * w.precision and w.predicted > 0.0
     return not offers or is_caught_in_jag(w) or w.verdict.idle > patience
 
