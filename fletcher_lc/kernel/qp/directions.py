@@ -13,6 +13,8 @@ from ..._compiler.lanes import (
     LANES,
     first_lanes,
     highest,
+    if_above,
+    joined,
     larger,
     load,
     magnitude,
@@ -270,27 +272,34 @@ def _promote_axes(w: State) -> None:
 
 
 @kernel
+def _eliminate(w: State, i: int) -> float:
+    """Make the later rows conjugate to row i. Returns its curvature, or zero if it is left out."""
+    rows, before = w.held.curved, w.gamma.matrix[i][i]
+    after, row = rows[i][i], with_lane(load(rows[i], 0), i, 1.0)
+    if not (w.held.free[i] and after > PLAIN * before > TINY):
+        after, row = 0.0, splat(0.0)
+    else:
+        store(rows[i], 0, first_lanes(row, i + 1))
+        row = row * (1.0 / after)
+    for j in range(i + 1, LANES):
+        store(rows[j], 0, with_lane(load(rows[j], 0), i, 0.0) - rows[j][i] * row)
+    return after
+
+
+@kernel
 def _promote_few_axes(w: State) -> None:
-    """The same by elimination, in which a row waits less for the one before.
+    """`_promote_axes` by elimination, in which a row waits less for the one before.
 
     Row j holds its part of C to the left of the diagonal, and the Schur complement from there on.
     """
-    rows, curvatures = w.held.curved, splat(0.0)
+    rows, roots, count, left = w.held.curved, w.work, 0, 0
     for i in range(LANES):
         assign(rows[i], 1.0, w.gamma.matrix[i], LANES)
-    for i in range(LANES):
-        after, row = rows[i][i], with_lane(load(rows[i], 0), i, 1.0)
-        is_plain = w.held.free[i] != 0.0 and after > PLAIN * w.gamma.matrix[i][i] > TINY
-        store(rows[i], 0, first_lanes(row, i + 1))
-        curvatures = with_lane(curvatures, i, after if is_plain else 0.0)
-        row = row * (1.0 / after) if is_plain else splat(0.0)
-        for j in range(i + 1, LANES):
-            store(rows[j], 0, with_lane(load(rows[j], 0), i, 0.0) - rows[j][i] * row)
-    store(w.work, 0, curvatures)
-    count = left = 0
+    curvatures = joined(_eliminate(w, 0), _eliminate(w, 1), _eliminate(w, 2), _eliminate(w, 3))
+    store(roots, 0, if_above(curvatures, splat(0.0), square_root(1.0 / curvatures), curvatures))
     for i in range(w.n):
-        if w.work[i]:
-            assign(rows[count], 1.0 / sqrt(w.work[i]), rows[i], LANES)
+        if roots[i]:
+            assign(rows[count], roots[i], rows[i], LANES)
             count += 1
         elif w.held.free[i]:
             set_axis(w.held.flat[left], i, 1.0, LANES)

@@ -5,6 +5,7 @@ from math import inf
 from ..._compiler.jit import kernel
 from ..feasibility.rows import no_slack, raise_floors
 from ..qp.working_set import slack
+from ..slopes.samples import blur_along_step
 from ..state import State
 from .scaling import find_present_sizes
 
@@ -85,6 +86,7 @@ def watch_for_poles(w: State) -> None:
     clear = w.has_gradient != 0 and w.curvature > CLEAR * band
     leaps = clear and -w.cubic > LOPSIDED * w.curvature and w.curvature > FELT * w.predicted
     w.region.wary = max(0, w.region.wary - 1)
+    leaps = leaps and w.curvature > CLEAR * blur_along_step(w)
     if (w.trial_f == inf or leaps) and _meets_new_constraint(w):
         w.region.singular, w.region.wary = 1, WARY_TRIALS
         if leaps and w.curvature > LEAP * (abs(w.trial_f - w.f) + abs(w.fall) + band):

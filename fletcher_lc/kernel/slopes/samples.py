@@ -72,6 +72,14 @@ def usual_step(w: State, curvature: float, central: bool) -> float:
 
 
 @kernel
+def blur_along_step(w: State) -> float:
+    """The error that forward differences leave in gᵀδ, or zero if the gradient is given."""
+    if not w.differences:
+        return 0.0
+    return w.slopes.error * w.step_length / usual_step(w, w.slopes.variation, False)
+
+
+@kernel
 def _fit_step(w: State, central: bool) -> None:
     s, d = w.slopes, w.qp.direction
     extent = relative_length(w, d, w.region.size)
