@@ -1,7 +1,10 @@
 """Small problems have layouts of their own, and as subproblems their workspace on the stack."""
 
+from importlib import import_module
+
 import numpy as np
 import pytest
+import spoiling
 from judge import assert_kkt, problem, quadratic
 from numba import njit
 
@@ -36,6 +39,36 @@ def test_each_layout_on_either_side_of_its_limits(n, m):
         assert_kkt(p, r.x)
         general = fl.minimize(p.fg, p.x0, jac=True, bounds=[(-1, 1)] * n, A_ub=p.A, b_ub=p.A_upper)
         assert general.success and general.fun == pytest.approx(r.fun, rel=1e-7)
+
+
+def subproblems(seed):
+    """Convex, indefinite and linear, with a conflict, and with sparse rows."""
+    p, H, c = spoiling.spoilt_problem(seed)
+    conflict, rng = spoiling.spoilt_conflict(seed), np.random.default_rng(seed)
+    chain = np.diff(np.eye(33 + seed % 4), axis=0)[: 5 + seed % 3]
+    return [
+        *(fl.solve_qp(square, c, *p.constraints, x0=p.x0) for square in (H, H - 2, None)),
+        fl.solve_qp(None, conflict.x0, *conflict.constraints),
+        *(fl.find_feasible(q.x0, *q.constraints) for q in (p, conflict)),
+        fl.solve_qp(H, c),
+        fl.solve_qp(np.eye(chain.shape[1]), rng.normal(size=chain.shape[1]), A=chain, A_lower=0),
+    ]
+
+
+@pytest.mark.parametrize("litter", [np.nan, 1e300, -1.0, 5e-324])
+def test_what_the_stack_held_before_changes_no_bit(litter, monkeypatch, seeds=range(150)):
+    def answers():
+        return [np.hstack(r).tobytes() for seed in seeds for r in subproblems(seed)]
+
+    def littered(length, room, cleared):
+        array = zeros(length, room, cleared)
+        array[cleared:] = litter
+        return array
+
+    module, expected = import_module("fletcher_lc._drivers.workspace"), answers()
+    zeros = module.zeros
+    monkeypatch.setattr(module, "zeros", littered)
+    assert answers() == expected
 
 
 @njit

@@ -18,10 +18,11 @@ _CACHE_LINE = 64  # bytes
 _STACK_ROOM = 4096  # slots: to allocate a workspace this small takes a good share of its solve
 
 
-def zeros(length: int, room: Vector | None) -> Vector:
+def zeros(length: int, room: Vector | None, cleared: int) -> Vector:
     """A workspace's array. It starts on a cache line, so that no load of lanes straddles two.
 
-    Compiled, it takes the place of a `room` from `stack_room`, if it fits there.
+    Compiled, it takes the place of a `room` from `stack_room`, if it fits there. Only its first
+    `cleared` slots are zero then.
     """
     padded = np.zeros(length + _CACHE_LINE // 8)
     start = -link.address_of(padded) % _CACHE_LINE // 8
@@ -49,7 +50,7 @@ def _stack_room(typing_context: Any) -> Any:
 
 def blank_header() -> Vector:
     """For MEASURE. Compiled, it is on the stack too, and only its first PLAN slots are cleared."""
-    return zeros(layout.HEADER, None)
+    return zeros(layout.HEADER, None, layout.PLAN)
 
 
 @twin(blank_header)
@@ -100,20 +101,21 @@ def _on_heap(context: Any, builder: Any, length: Any) -> Any:
 
 
 @twin(zeros)
-def _zeros(typing_context: Any, length: Any, room: Any) -> Any:
+def _zeros(typing_context: Any, length: Any, room: Any, cleared: Any) -> Any:
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        length = args[0]
         if room != ARRAY:
-            value = _on_heap(context, builder, args[0])
-        else:
-            spare = cgutils.create_struct_proxy(ARRAY)(context, builder, args[1])
-            there = vector_at(context, builder, ARRAY, spare.data, args[0], spare.meminfo)
-            chosen = cgutils.alloca_once_value(builder, there)
-            with builder.if_then(builder.icmp_signed(">", args[0], spare.nitems)):
-                builder.store(_on_heap(context, builder, args[0]), chosen)
-            value = builder.load(chosen)
-        return _cleared(context, builder, value, args[0])
+            return _cleared(context, builder, _on_heap(context, builder, length), length)
+        spare = cgutils.create_struct_proxy(ARRAY)(context, builder, args[1])
+        there = vector_at(context, builder, ARRAY, spare.data, length, spare.meminfo)
+        chosen = cgutils.alloca_once_value(builder, there)
+        fits = builder.icmp_signed("<=", length, spare.nitems)
+        with builder.if_then(builder.not_(fits)):
+            builder.store(_on_heap(context, builder, length), chosen)
+        count = builder.select(fits, args[2], length)
+        return _cleared(context, builder, builder.load(chosen), count)
 
-    return ARRAY(types.intp, room), emit
+    return ARRAY(types.intp, room, types.intp), emit
 
 
 def pack_results(ws: Any) -> Vector:

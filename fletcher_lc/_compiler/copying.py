@@ -53,6 +53,8 @@ def _copy_array(
         )
     with builder.if_then(builder.and_(fits, in_one_piece)):
         cgutils.raw_memmove(builder, builder.gep(out, [start]), array.data, array.nitems, 8)
+    if in_one_piece is cgutils.true_bit:
+        return fits
     scattered = builder.and_(fits, builder.not_(in_one_piece))
     with builder.if_then(scattered), cgutils.loop_nest(builder, wanted, start.type) as index:
         pointer = cgutils.get_item_pointer(context, builder, kind, array, index)

@@ -15,7 +15,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import lower_setattr_generic, models, register_model
 
-from ..kernel.state import State
+from ..kernel.state import WRITTEN_FIRST, State
 from .lanes import LANES
 from .shortcuts import define_attributes
 from .views import INDICES, MATRIX, VECTOR, Indices, Rare, Vector, make_view, primitive
@@ -47,12 +47,13 @@ _DECLARED = [
 FIELDS = {name: _field(slot, kind) for slot, (name, kind) in enumerate(_DECLARED)}
 RARE = {name for name, kind in _DECLARED if kind == Rare}
 HEADER = 256  # slots that a driver hands to MEASURE; users' cached functions have it compiled in
-PLAN = FIELDS["successor"].slot + 1  # the slots of a header that a driver or the kernel reads
+PLAN = FIELDS["cleared"].slot + 1  # the slots of a header that a driver or the kernel reads
 _FIRST_BUFFER = max(HEADER, (len(FIELDS) + 7) & -8)
 _FIXED = ("n", "m", "width", "total", "history", "max_sparse")  # extents that are read as numbers
 _COUNTS = ("n", "m", "constraints", "entries", "n_squared")  # they vary within a narrow layout
 _UP_TO_WIDTH = ("n", "held.n_active", "held.n_curved", "held.n_flat")
-_BUFFERS = [field for field in FIELDS.values() if field.extents]
+_CLEARED = [field for name, field in FIELDS.items() if field.extents and name not in WRITTEN_FIRST]
+_BUFFERS = _CLEARED + [FIELDS[name] for name in WRITTEN_FIRST]
 
 
 class StateType(types.Type):
@@ -243,15 +244,17 @@ def _emit_view(context: Any, builder: Any, buffer: Any) -> Any:
     return builder.bitcast(buffer, _INTEGER.as_pointer())
 
 
-@primitive(types.int64, STATE, types.int64, types.int64, types.boolean)
-def place_buffers(w: Any, n: int, m: int, record: bool) -> int:
-    """The end of the last buffer, with room for n and m. With `record`, store each one's offset."""
+@primitive(types.none, STATE, types.int64, types.int64, types.boolean)
+def place_buffers(w: Any, n: int, m: int, record: bool) -> None:
+    """Set `length` and `cleared`, with room for n and m. With `record`, set each offset too."""
     end, room = _FIRST_BUFFER, {"n": n, "m": m}
     for field in _BUFFERS:
         if record:
             w._integers[field.slot] = end
         end += (prod(room.get(e, getattr(w, e)) for e in field.extents) + LANES - 1) & -LANES
-    return end
+        if field is _CLEARED[-1]:
+            w.cleared = end
+    w.length = end
 
 
 @place_buffers.emits
@@ -260,14 +263,18 @@ def _emit_place_buffers(context: Any, builder: Any, state: Any, n: Any, m: Any, 
         stored = slot_pointer(builder, state, FIELDS[name].slot)
         return n if name == "n" else m if name == "m" else builder.load(stored)
 
-    counts, sizes, end = Counter(field.extents for field in _BUFFERS), {}, _INTEGER(_FIRST_BUFFER)
-    for extents, count in counts.items():
+    sizes = {}
+    for extents in dict.fromkeys(field.extents for field in _BUFFERS):
         size = builder.add(reduce(builder.mul, map(length, extents)), _INTEGER(LANES - 1))
         sizes[extents] = builder.and_(size, _INTEGER(-LANES))
-        end = builder.add(end, builder.mul(sizes[extents], _INTEGER(count)))
+    for name, buffers in (("cleared", _CLEARED), ("length", _BUFFERS)):
+        end = _INTEGER(_FIRST_BUFFER)
+        for extents, count in Counter(field.extents for field in buffers).items():
+            end = builder.add(end, builder.mul(sizes[extents], _INTEGER(count)))
+        builder.store(end, slot_pointer(builder, state, FIELDS[name].slot))
     with builder.if_then(record):
         offset = _INTEGER(_FIRST_BUFFER)
         for field in _BUFFERS:
             builder.store(offset, slot_pointer(builder, state, field.slot))
             offset = builder.add(offset, sizes[field.extents])
-    return end
+    return context.get_dummy_value()

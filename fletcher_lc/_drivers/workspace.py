@@ -19,13 +19,14 @@ from .._compiler.twins import both_modes, both_modes_inline, emit_argument, twin
 from .._compiler.views import Indices, Matrix, Vector
 from .._version import __version__
 from ..kernel import codes
+from ..kernel.state import WRITTEN_FIRST
 from .arguments import as_matrix, as_vector, number, update_code
 from .forms import check_form, memory_setting
 
 DEFAULT_MEMORY = codes.AUTOMATIC
 _BAD_MATRIX = REFUSALS[codes.BAD_MATRIX]
 _GAMMA_TOO_LARGE = f"gamma is built as an array only for up to {codes.MAX_VARIABLES:,} variables"
-_PICKLE_VERSION = f"{__version__}+{zlib.crc32(repr(layout.FIELDS).encode()):08x}"
+_PICKLE_VERSION = f"{__version__}+{zlib.crc32(repr((layout.FIELDS, WRITTEN_FIRST)).encode()):08x}"
 
 
 class _Forwarded:
@@ -91,14 +92,14 @@ class Workspace:
                 f"this workspace is from fletcher_lc {version}, not {_PICKLE_VERSION}: rebuild it. "
                 "A pickled workspace only passes between processes of one version."
             )
-        buffer = zeros(len(stored), None)
+        buffer = zeros(len(stored), None, len(stored))
         buffer[:] = stored
         Workspace.__init__(self, buffer)
 
     def copy(self) -> "Workspace":
         """An independent workspace in the same state, for example for another thread."""
         source = contents(self)
-        buffer = zeros(len(source), None)
+        buffer = zeros(len(source), None, len(source))
         put_vector(buffer, 0, len(source), source)
         return _wrap(buffer)
 
@@ -260,7 +261,7 @@ def allocate(n: int, A: Any, memory: int, room: Any) -> Workspace:
     plan.n, plan.m, plan.memory = n, m, DEFAULT_MEMORY if automatic else memory
     call(header, codes.MEASURE, 0.0)
     check_form(n, m, plan.memory)
-    array = zeros(plan.length, room)
+    array = zeros(plan.length, room, plan.cleared)
     put_vector(array, 0, PLAN, slots[:PLAN])
     ws = _wrap(array)
     fields(ws).automatic = automatic

@@ -69,6 +69,7 @@ class State:
     flags: int  # the processor's floating-point flags as the driver left them
     lazy_gradient: Rare  # the driver gives no gradient where f exceeds `gradient_below`
     gradient_below: float
+    cleared: int  # the leading slots that a subproblem needs to find at zero
 
     # ---- Settings and findings of the Python drivers alone.
     report: Rare  # return ITERATE at each new iterate
@@ -134,3 +135,16 @@ class State:
     other_work: Annotated[Vector, "width"]
     long_work: Annotated[Vector, "total"]
     other_long_work: Annotated[Vector, "total"]
+
+
+# Buffers that a subproblem fills, padding and all, before it reads them, or never reads. They come
+# last, and are not cleared on the stack: that would take a twentieth of a small QP's time.
+WRITTEN_FIRST = (
+    *("square", "new_lower", "new_upper", "user_rows", "multipliers", "active"),
+    *("row_values", "row_residuals", "long_work", "other_long_work"),
+    *("limits.user_lower", "limits.user_upper", "limits.given_lower", "limits.given_upper"),
+    *("limits.lower", "limits.upper", "limits.dual_step", "limits.correction"),
+    *("limits.margin", "limits.centre", "held.side", "held.coefficients", "held.saved_side"),
+    *("qp.step", "qp.step_lower", "qp.step_upper", "qp.virtual_slack", "qp.marked"),
+    *("qp.saved_step", "gamma.steps", "gamma.changes"),
+)

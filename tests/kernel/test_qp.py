@@ -198,3 +198,15 @@ def test_factors_without_rows(seed, rank):
     C, F = held.curved[: held.n_curved, :14], held.flat[: held.n_flat, :14]
     assert len(C) == min(rank, 11) and pytest.approx(np.eye(len(C)), abs=1e-8) == C @ H @ C.T
     assert np.linalg.matrix_rank(np.vstack([C, F, np.eye(14)[fixed]])) == 14 == len(C) + len(F) + 3
+
+
+@pytest.mark.parametrize(("n", "rough", "solves_lp"), [(20, 1, False), (20, 0, True), (8, 1, True)])
+def test_large_guess_whose_decrease_is_proved_is_spared_the_lp(n, rough, solves_lp):
+    """The LP starts from fresh factors, which is how it shows."""
+    free = problem(None, np.zeros(n))
+    *_, ws = model_step(np.diag(np.r_[-1.0, np.full(n - 1, 10.0)]), np.ones(n), free, 1.0)
+    w = ws._fields
+    assert w.qp.nonconvex and w.held.pivots
+    w.gamma.rough = rough
+    run(only_safeguard, ws)
+    assert (w.held.pivots == 0) == solves_lp

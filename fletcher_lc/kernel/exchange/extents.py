@@ -74,11 +74,11 @@ def lay_out(w: State, with_offsets: bool) -> None:
     rows = 0 if w.memory else narrow_rows(n, m)
     if rows == FEW_ROWS:  # spelt out, so that the offsets become constants
         _set_extents(w, LANES, FEW_ROWS, 0)
-        w.length = place_buffers(w, LANES, FEW_ROWS, with_offsets)
+        place_buffers(w, LANES, FEW_ROWS, with_offsets)
     elif rows == SOME_ROWS:
         _set_extents(w, LANES, SOME_ROWS, 0)
-        w.length = place_buffers(w, LANES, SOME_ROWS, with_offsets)
+        place_buffers(w, LANES, SOME_ROWS, with_offsets)
     else:
         _set_extents(w, n, m, w.memory)
-        w.length = place_buffers(w, n, m, with_offsets)
+        place_buffers(w, n, m, with_offsets)
     _set_counts(w, n, m)

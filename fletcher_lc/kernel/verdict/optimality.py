@@ -109,7 +109,7 @@ def _has_unproved_size(w: State) -> bool:
     """Whether a guess may still hide a variable, and the units that would tell are yet to be tried.
 
     It may if another's size is far above its present one, or if its own is far below the user's
-    unit and it has shown no effect.
+    unit and it has shown no effect. Beside a pole a small size is no guess.
     """
     v = w.verdict
     if w.has_scale or v.retries >= USERS_UNITS:
@@ -121,7 +121,8 @@ def _has_unproved_size(w: State) -> bool:
         hidden = (
             size * scale < NO_EFFECT * min(1.0, room) and effect < NO_EFFECT * w.slopes.variation
         )
-        if hidden and v.residual[i] and not w.region.singular:
+        by_bound = min(w.x[i] - w.limits.lower[i], w.limits.upper[i] - w.x[i]) <= size
+        if hidden and v.residual[i] and not (w.region.singular and by_bound):
             return True
     return has_outdated_size(w)
 
