@@ -294,3 +294,17 @@ def test_degenerate_flows(seed):
     p = problem(lambda x: (c @ x, c), np.zeros(499), 0, np.inf, A, b, b)
     result = p.minimize(memory=10)
     assert result.success and result.fun == pytest.approx(highs(p, c).fun, rel=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sparse_rows_of_every_length_are_held_together(seed):
+    """A budget, a row longer than one run of terms, and many short ones: each has its own loop."""
+    n, rng = 2000, np.random.default_rng(seed)
+    lengths = [n, 900, 400, *rng.integers(2, 30, 40)]
+    A = np.array([rng.normal(size=n) * (rng.permutation(n) < length) for length in lengths])
+    x = rng.uniform(0.2, 0.8, n)
+    multipliers = -rng.uniform(0.1, 1, len(A))
+    p = problem(distance_to(x - multipliers @ A), np.full(n, 0.5), 0, 1, A, -np.inf, A @ x)
+    result = p.minimize()
+    assert result.success and result.x == pytest.approx(x, abs=1e-6)
+    assert result.row_multipliers == pytest.approx(multipliers, abs=1e-6)

@@ -10,7 +10,8 @@ from ..dense import assign, dot, fill, is_finite, largest
 from ..qp.limited.projection import export_conflict, project_within
 from ..qp.limited.working_set import correct_rows, rebuild
 from ..state import State
-from .rows import ROUNDING, RUN, SMALLEST_X, is_accurate, sparse_product
+from .rows import ROUNDING, SMALLEST_X, is_accurate
+from .sparse import RUN, sparse_product
 
 NEGLIGIBLE = 1e-30  # terms of a row below this share of the largest variable count as zero
 

@@ -30,6 +30,7 @@ from ..._compiler.views import Vector, tail
 from ..dense import absolute_dot, assign, dot, four_products, largest
 from ..state import State
 from .bounds import fold_rows
+from .sparse import compress_rows, has_sparse_rows
 
 ROUNDING = 1e-14  # in a constraint's value, relative to the largest scaled variable
 ON_LIMIT = 100.0  # times that error: a slack that counts as none
@@ -38,7 +39,6 @@ SMALLEST_X = 1e-3  # an x below this, in our units, was still reached by steps o
 ACCURATE = 1e-9  # a violation, relative to Σ|aᵢxᵢ|, that ill-conditioned rows may keep
 NO_COEFFICIENT = 1e-12  # beside the largest of its row, a coefficient may be a rounded zero
 SQUARABLE = 1e140  # the length of a row whose squares are sure to stay within range
-RUN = 256  # terms that are summed on their own, before they join a long row's total
 VANISHING = 1e-280  # a row with no larger coefficient cannot be scaled, and counts as zero
 
 
@@ -142,23 +142,6 @@ def scale_limits(w: State) -> None:
 
 
 @kernel
-def _compress_rows(w: State) -> bool:
-    """List the entries that are not zero, if they are few."""
-    count = 0
-    for j in range(w.m):
-        row = w.limits.rows[j]
-        for i in range(w.n):
-            if row[i] != 0.0:
-                if count == w.max_sparse:
-                    return False
-                w.limits.sparse_columns[count] = i
-                w.limits.sparse_values[count] = row[i]
-                count += 1
-        w.limits.sparse_ends[j] = count
-    return True
-
-
-@kernel
 def _scale_extreme_row(w: State, j: int) -> float:
     """Bring a row to unit length, even if its squares are out of range. Returns its old length."""
     row = w.limits.rows[j]
@@ -201,32 +184,7 @@ def scale_rows(w: State) -> None:
         else:
             for j in range(k, min(k + LANES, w.m)):
                 lengths[j] = _scale_extreme_row(w, j)
-    w.limits.is_sparse = w.max_sparse > 0 and _compress_rows(w)
-
-
-@kernel
-def has_sparse_rows(w: State) -> bool:
-    """A narrow layout has no room for their lists, and so no code for them."""
-    return w.max_sparse > 0 and w.limits.is_sparse != 0
-
-
-@kernel
-def first_entry(w: State, k: int) -> int:
-    """Where the row of constraint k begins in the lists of sparse entries."""
-    return int(w.limits.sparse_ends[k - w.width - 1]) if k > w.width else 0
-
-
-@kernel
-def sparse_product(w: State, j: int, v: Vector) -> float:
-    """Of row j with v, summed in runs."""
-    columns, values, end = w.limits.sparse_columns, w.limits.sparse_values, w.limits.sparse_ends[j]
-    value = 0.0
-    for start in range(first_entry(w, w.width + j), end, RUN):
-        part = 0.0
-        for entry in range(start, min(start + RUN, end)):
-            part += values[entry] * v[columns[entry]]
-        value += part
-    return value
+    w.limits.is_sparse = w.max_sparse > 0 and compress_rows(w)
 
 
 @kernel

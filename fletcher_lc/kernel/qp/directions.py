@@ -45,7 +45,7 @@ from ..dense import (
     set_axis,
     take_column,
 )
-from ..feasibility.rows import first_entry, has_sparse_rows
+from ..feasibility.sparse import first_entry, has_sparse_rows
 from ..state import State
 
 NO_CURVATURE = 1e-14  # relative to Σ|Γᵢᵢ|dᵢ²

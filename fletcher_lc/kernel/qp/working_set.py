@@ -27,11 +27,10 @@ from ..feasibility.rows import (
     ROUNDING,
     SMALLEST_X,
     apply_rows,
-    first_entry,
-    has_sparse_rows,
     no_slack,
     rounding_error,
 )
+from ..feasibility.sparse import first_entry, has_sparse_rows
 from ..state import State
 from .directions import add_flat, along_normal, restrict
 

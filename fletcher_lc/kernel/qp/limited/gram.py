@@ -11,8 +11,8 @@ from ...._compiler.jit import kernel
 from ...._compiler.lanes import (
     LANES,
     Lanes,
+    any_above,
     first_lanes,
-    highest,
     if_above,
     load,
     magnitude,
@@ -22,7 +22,7 @@ from ...._compiler.lanes import (
 )
 from ...._compiler.views import Vector, tail
 from ...dense import add, assign, dot, fill, four_products, largest_product, multiply, products
-from ...feasibility.rows import sparse_product
+from ...feasibility.sparse import add_sparse_row, sparse_product
 from ...gamma.limited.compact import weighted_dot
 from ...state import State
 
@@ -146,7 +146,7 @@ def follow_free_variables(w: State) -> None:
     fill(w.face.column, 0.0, w.gram_order)
     for start in range(0, w.width, LANES):
         weights = load(free, start) * load(metric, start)
-        if highest(magnitude(weights - load(counted, start))) > 0.0:
+        if any_above(magnitude(weights - load(counted, start)), zero):
             for i in range(start, start + LANES):
                 if free[i] * metric[i] != counted[i]:
                     _recount(w, i, free[i] * metric[i] - counted[i])
@@ -169,8 +169,13 @@ def _index(w: State, place: int) -> int:
 
 @kernel
 def held_products(w: State, out: Vector, count: int, v: Vector) -> None:
-    """out = N·diag(counted)·v for the first `count` held rows, four at a time."""
+    """out = N·diag(counted)·v for the first `count` held rows."""
     last, counted = count - 1, w.face.counted
+    if w.limits.is_sparse:
+        multiply(w.face.masked, v, counted, w.width)
+        for k in range(count):
+            out[k] = sparse_product(w, w.held.active_rows[k] - w.width, w.face.masked)
+        return
     for k in range(0, count, 4):
         second, third, fourth = min(k + 1, last), min(k + 2, last), min(k + 3, last)
         a, b, c, d = (
@@ -193,6 +198,10 @@ def held_products(w: State, out: Vector, count: int, v: Vector) -> None:
 @kernel
 def add_held_rows(w: State, out: Vector, factor: float, weights: Vector, count: int) -> None:
     """out += factor·Nᵀ·weights for the first `count` held rows."""
+    if w.limits.is_sparse:
+        for k in range(count):
+            add_sparse_row(w, out, factor * weights[k], w.held.active_rows[k] - w.width)
+        return
     whole = count & -4
     for k in range(0, whole, 4):
         a, b = _held_row(w, k), _held_row(w, k + 1)

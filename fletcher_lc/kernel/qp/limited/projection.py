@@ -17,8 +17,9 @@ from ...._compiler.jit import kernel
 from ...._compiler.lanes import LANES, if_above, larger, load, magnitude, smaller, splat, store
 from ...._compiler.views import Vector
 from ... import codes
-from ...dense import absolute_dot, assign, dot, fill, largest
+from ...dense import assign, dot, fill, largest
 from ...feasibility.rows import apply_rows
+from ...feasibility.sparse import row_terms
 from ...gamma.limited.compact import weighted_dot
 from ...state import State
 from .breakpoints import advance, find_breakpoints, find_root, survey
@@ -73,7 +74,7 @@ def _measure_rows(
         if w.held.side[k]:
             gap = abs(z[k] - (upper[k] if w.held.side[k] > 0.0 else lower[k]))
         if -HAIR * length <= gap <= HAIR * length:
-            terms = absolute_dot(w.limits.rows[j], z, w.width)
+            terms = row_terms(w, j, z)
         w.face.tolerances[j] = share * (terms + SPILL * length + floor)
 
 
