@@ -20,7 +20,8 @@ from ..._compiler.lanes import (
     store,
     total,
 )
-from ..dense import absolute_dot, add, assign, fill, largest, multiply
+from ..._compiler.views import Vector
+from ..dense import add, assign, fill, largest, multiply
 from ..feasibility.rows import no_slack
 from ..qp.working_set import refine_split, slack, split
 from ..region.scaling import find_present_sizes
@@ -111,6 +112,28 @@ def find_multipliers(w: State) -> None:
 
 
 @kernel
+def _normal(w: State, place: int) -> Vector:
+    """A held row, or the last one for any later place."""
+    return w.limits.rows[w.held.active_rows[min(place, w.held.n_active - 1)] - w.width]
+
+
+@kernel
+def _share_uncertainty(w: State, own: Vector, j: int) -> None:
+    """Raise each allowance to |aᵢ|·Σ|aₖ|ownₖ, for four held rows a from place j."""
+    a, b, c, d = _normal(w, j), _normal(w, j + 1), _normal(w, j + 2), _normal(w, j + 3)
+    sum_a = sum_b = sum_c = sum_d = splat(0.0)
+    for i in range(0, w.width, LANES):
+        part = load(own, i)
+        sum_a, sum_b = sum_a + magnitude(load(a, i) * part), sum_b + magnitude(load(b, i) * part)
+        sum_c, sum_d = sum_c + magnitude(load(c, i) * part), sum_d + magnitude(load(d, i) * part)
+    of_a, of_b, of_c, of_d = total(sum_a), total(sum_b), total(sum_c), total(sum_d)
+    for i in range(0, w.width, LANES):
+        first = larger(of_a * magnitude(load(a, i)), of_b * magnitude(load(b, i)))
+        second = larger(of_c * magnitude(load(c, i)), of_d * magnitude(load(d, i)))
+        store(w.verdict.allowance, i, larger(larger(first, second), load(w.verdict.allowance, i)))
+
+
+@kernel
 def _find_allowances(w: State) -> None:
     allowance, own = w.verdict.allowance, w.work
     for i in range(0, w.width, LANES):
@@ -122,11 +145,8 @@ def _find_allowances(w: State) -> None:
     floor = SHARED_FLOOR * largest(own, w.width)
     for i in range(0, w.width, LANES):
         store(allowance, i, larger(splat(floor), load(allowance, i)))
-    for j in range(w.held.n_active):
-        normal = w.limits.rows[w.held.active_rows[j] - w.width]
-        shared = absolute_dot(normal, own, w.width)
-        for i in range(0, w.width, LANES):
-            store(allowance, i, larger(shared * magnitude(load(normal, i)), load(allowance, i)))
+    for j in range(0, w.held.n_active, LANES):
+        _share_uncertainty(w, own, j)
 
 
 @kernel
