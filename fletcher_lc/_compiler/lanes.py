@@ -86,6 +86,12 @@ def _emit_load_until(context: Any, builder: Any, vector: Any, start: Any, end: A
     return _emit_first_lanes(context, builder, whole, builder.sub(end, start))
 
 
+def _call_unary(builder: Any, intrinsic: str, a: Any) -> Any:
+    name, kind = f"llvm.{intrinsic}.v{LANES}f64", ir.FunctionType(_DOUBLES, [_DOUBLES])
+    function = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
+    return builder.call(function, [a])
+
+
 @primitive(types.none, VECTOR, types.intp, _LANES)
 def store(vector: Vector, start: int, value: Lanes) -> None:
     vector[start : start + LANES] = value
@@ -94,6 +100,9 @@ def store(vector: Vector, start: int, value: Lanes) -> None:
 @store.emits
 def _emit_store(context: Any, builder: Any, vector: Any, start: Any, value: Any) -> Any:
     pointer = address(context, builder, vector, start, LANES)
+    # LLVM would make a blend with the old lanes a masked store, which the next load must wait for.
+    if isinstance(value, ir.SelectInstr):
+        value = _call_unary(builder, "arithmetic.fence", value)
     builder.store(value, builder.bitcast(pointer, _DOUBLES.as_pointer()), align=8)
     return context.get_dummy_value()
 
@@ -177,9 +186,7 @@ def square_root(a: Lanes) -> Lanes:
 
 @square_root.emits
 def _emit_square_root(context: Any, builder: Any, a: Any) -> Any:
-    name, kind = f"llvm.sqrt.v{LANES}f64", ir.FunctionType(_DOUBLES, [_DOUBLES])
-    function = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
-    return builder.call(function, [a])
+    return _call_unary(builder, "sqrt", a)
 
 
 @primitive(_LANES, _LANES, _LANES, _LANES, _LANES)

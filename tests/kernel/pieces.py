@@ -20,11 +20,18 @@ def _entry(buffer):
     return 1
 
 
+def _module(function):
+    bitcode = translate(with_globals(_entry, {"piece": function}), (types.voidptr,), "piece")
+    return optimised(bitcode, "piece", target_machine())
+
+
+def assembly(function):
+    return target_machine().emit_assembly(_module(function))
+
+
 @cache
 def _compiled(function):
-    bitcode = translate(with_globals(_entry, {"piece": function}), (types.voidptr,), "piece")
-    machine = target_machine()
-    address = _cache.load_object(machine.emit_object(optimised(bitcode, "piece", machine)), "piece")
+    address = _cache.load_object(target_machine().emit_object(_module(function)), "piece")
     return ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(address)
 
 

@@ -2,12 +2,13 @@ import re
 
 import pytest
 from numba import config
-from pieces import run
+from pieces import assembly, run
 
 import fletcher_lc as fl
 from fletcher_lc._compiler import symbols
 from fletcher_lc._compiler.build import quick_build
 from fletcher_lc._compiler.jit import kernel
+from fletcher_lc.kernel.dense import put
 
 
 @pytest.mark.skipif(config.DISABLE_JIT or config.BOUNDSCHECK, reason="not the usual machine code")
@@ -19,6 +20,17 @@ def test_hot_loops_are_vector_code_and_nothing_allocates():
         assert bodies and all(re.search(r"f(mul|add) contract <4 x double>", b) for b in bodies)
     called = {f.name for f in module.functions if f.is_declaration}
     assert {name for name in called if not name.startswith("llvm.")} <= {"sqrt"}
+
+
+@kernel
+def put_one_entry(w):
+    put(w.g, w.nit, w.f)
+
+
+@pytest.mark.skipif(config.DISABLE_JIT, reason="no machine code")
+def test_no_store_is_masked():
+    """On x86-64 such a store is not forwarded to the next load, which is what `put` is for."""
+    assert not re.search(r"maskmov|\) *\{%k", assembly(put_one_entry))
 
 
 @kernel
