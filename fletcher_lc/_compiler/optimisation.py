@@ -9,15 +9,25 @@ from ..kernel.exchange.extents import lay_out
 from .lanes import LANES
 from .layout import FIELDS, NARROW_FLAG, NARROW_HEADER, view
 
+# Calls of the C library go through a writable table that the loader makes. LLVM 15 leaves it out of
+# the memory to reserve, and llvmlite then aborts, unless other data have secured a writable page.
+_WRITABLE_DATA = "@fletcher_lc_writable = global i64 1"
 
-def _constants(narrow_rows: int) -> Any:
-    """A module that says whether the code is narrow, and holds the header of such a workspace."""
+
+def _link_text(module: Any, assembly: str) -> None:
+    part = binding.parse_assembly(assembly)
+    part.triple, part.data_layout = module.triple, module.data_layout
+    module.link_in(part)
+
+
+def _constants(narrow_rows: int) -> str:
+    """Assembly that says whether the code is narrow, and holds the header of such a workspace."""
     header = np.zeros(len(FIELDS))
     w = view(header)
     w.n, w.m = LANES, narrow_rows
     lay_out(w, True)
     slots = ", ".join(f"i64 {slot}" for slot in header.view(np.int64))
-    return binding.parse_assembly(
+    return (
         f"@{NARROW_FLAG} = constant i1 {int(narrow_rows > 0)}\n"
         f"@{NARROW_HEADER} = constant [{len(header)} x i64] [{slots}]"
     )
@@ -25,9 +35,8 @@ def _constants(narrow_rows: int) -> Any:
 
 def optimised(bitcode: bytes, export: str, machine: Any, narrow_rows: int = 0) -> Any:
     """A module with one C function. With `narrow_rows`, it is for that layout alone."""
-    module, constants = binding.parse_bitcode(bitcode), _constants(narrow_rows)
-    constants.triple, constants.data_layout = module.triple, module.data_layout
-    module.link_in(constants)
+    module = binding.parse_bitcode(bitcode)
+    _link_text(module, _constants(narrow_rows))
     for symbol in (*module.functions, *module.global_variables):
         if not symbol.is_declaration and symbol.name != export:
             symbol.linkage = "internal"
@@ -38,4 +47,5 @@ def optimised(bitcode: bytes, export: str, machine: Any, narrow_rows: int = 0) -
     tuning.loop_unrolling = narrow_rows > 0
     passes = binding.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
+    _link_text(module, _WRITABLE_DATA)
     return module
