@@ -31,7 +31,7 @@ def try_step(w):
 @pytest.mark.parametrize(("radius", "taken"), [(1.0, True), (1e-3, False)])
 def test_projection_far_beyond_the_box_is_not_tried(radius, taken):
     """x + δ misses the sides of a thin wedge by 1e-4, and its tip, the nearest point, by 0.1."""
-    ws = fl.workspace([-1, -1], [1, 1], [[1e-3, 1], [1e-3, -1]], A_upper=[0, 0])
+    ws = fl.workspace([-1, -1], [1, 1], [[1e-3, 1], [1e-3, -1]], A_upper=[0, 0], memory=0)
     fl.solve_quadratic(np.eye(2), [0.5, 0], np.zeros(2), ws)
     w = ws._fields
     w.x[0], w.region.radius = 0.1 / w.region.scale[0], radius

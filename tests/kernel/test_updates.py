@@ -88,7 +88,7 @@ def test_one_stiff_direction_does_not_set_the_curvature_of_the_others():
     n, rng = 60, np.random.default_rng(0)
     stiff, centre = rng.normal(size=n), rng.uniform(0.5, 1, n)
     H = np.eye(n) + 100 * np.outer(stiff, stiff)
-    result = fl.minimize(quadratic(H, -H @ centre), 0 * centre, jac=True)
+    result = fl.minimize(quadratic(H, -H @ centre), 0 * centre, jac=True, options={"memory": 0})
     assert result.x == pytest.approx(centre, abs=1e-5) and result.nfev <= 12
     assert np.median(np.linalg.eigvalsh(result.gamma)) == pytest.approx(1, rel=0.6)
 

@@ -10,7 +10,7 @@ from fletcher_lc.kernel.verdict.optimality import _has_unproved_size
 
 def solved(lower):
     """A workspace of two variables at x = (1, 1), with units of 1."""
-    ws = fl.workspace(lower, None)
+    ws = fl.workspace(lower, None, memory=0)
     fl.solve_quadratic(np.eye(2), [-1, -1], np.ones(2), ws)
     return ws, ws._fields
 
