@@ -90,6 +90,19 @@ def test_rare_combinations(driver, seed):
     assert spoiling.fault(driver, seed) is None
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [1175, 4083, 24555],
+    ids=["slope of a fixed variable", "prediction that cancels", "sizes outdated by a probe"],
+)
+def test_residue_that_binds_gives_no_false_success_from_values(seed):
+    def with_limited_memory(p, H, c):
+        result = p.minimize(jac=None, options={"memory": 10})
+        return result.status, result.x
+
+    assert spoiling.fault(with_limited_memory, seed) is None
+
+
 @pytest.mark.parametrize("first", range(0, 1000, 500))
 def test_spoilt_conflicts_keep_their_proofs(first):
     for seed in range(first, first + 500):

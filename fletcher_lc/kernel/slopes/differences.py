@@ -27,6 +27,7 @@ TOO_CURVED = 1e-2  # of f: a second difference beyond which the samples are not 
 FINEST = 1e-12  # of the sizes: rounding in x would spoil a shorter step
 STEEP_START = 1e-3  # f falls by this share within one sample only if the start lies on a pole
 HUGE_FALL = 1e7  # and by this much, so that an f that is merely small does not pass for one
+SWAMPING = 1e8  # times f and its slopes: rounding in such a g exceeds the error of differences
 FIRST_BAND = 4.0  # times the error in f, until a gradient gives a better estimate
 
 
@@ -75,19 +76,36 @@ def _add_normal(w: State, v: Vector, factor: float, k: int) -> None:
 
 @kernel
 def _drop_across_equalities(w: State, v: Vector) -> None:
-    """No sample shows the slope across an equality, so it is taken as zero."""
+    """No sample shows the slope across an equality, so it is taken as zero.
+
+    A fixed variable keeps no part of a row's multiplier either: that would pass for its own slope.
+    """
     split(w, v)
-    for i in range(w.n):
-        if w.limits.margin[i] == 0.0 and w.held.side[i]:
-            v[i] -= w.held.remainder[i]
     for j in range(w.held.n_active):
         if w.limits.margin[w.held.active_rows[j]] == 0.0:
             _add_normal(w, v, -w.held.row_weights[j], w.held.active_rows[j])
+    for i in range(w.n):
+        if w.limits.margin[i] == 0.0 and w.held.side[i]:
+            v[i] = 0.0
+
+
+@kernel
+def _prediction_has_cancelled(w: State) -> bool:
+    """Whether the old g, which the samples only correct, was so large as to leave them no digits.
+
+    A working set that rounding residue alone keeps independent can make such a g.
+    """
+    level = largest_product(w.trial_g, w.region.size, w.width) + abs(w.trial_f)
+    level += abs(w.verdict.highest_f) + w.noise_level / w.precision
+    return largest_product(w.g, w.region.size, w.width) > SWAMPING * level
 
 
 @kernel
 def _complete(w: State) -> bool:
     _drop_across_equalities(w, w.trial_g)
+    if _prediction_has_cancelled(w):
+        w.slopes.trial_accurate = 0
+        distrust_slopes(w)
     _drop_across_equalities(w, w.g)  # by the same working set, so that y has no such part either
     w.slopes.sampling = 0
     return False
