@@ -73,8 +73,8 @@ def by_minimize(p, H, c):
     return result.status, result.x
 
 
-def by_values(p, H, c):
-    result = p.minimize(jac=None)
+def by_values(p, H, c, **keywords):
+    result = p.minimize(jac=None, **keywords)
     return result.status, result.x
 
 

@@ -1,6 +1,7 @@
 """Rounding residue, far starts and stand-ins for infinity change no verdict."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -96,10 +97,7 @@ def test_rare_combinations(driver, seed):
     ids=["slope of a fixed variable", "prediction that cancels", "sizes outdated by a probe"],
 )
 def test_residue_that_binds_gives_no_false_success_from_values(seed):
-    def with_limited_memory(p, H, c):
-        result = p.minimize(jac=None, options={"memory": 10})
-        return result.status, result.x
-
+    with_limited_memory = partial(spoiling.by_values, options={"memory": 10})
     assert spoiling.fault(with_limited_memory, seed) is None
 
 

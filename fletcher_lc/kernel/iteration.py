@@ -27,7 +27,7 @@ from .region.step_control import (
     measure_step,
     open_box,
 )
-from .region.units import has_come_in, mend_units, restart, review_units, shed_old_sizes
+from .region.units import mend_units, restart, review_units, shed_sizes_of_far_start
 from .slopes.differences import keep_slopes
 from .slopes.noise import estimate_noise
 from .slopes.refinement import is_drowned
@@ -140,8 +140,7 @@ def _start_again(w: State) -> bool:
         w.nit += 1
         open_box(w)
         restart(w)
-        if has_come_in(w):
-            shed_old_sizes(w)
+        shed_sizes_of_far_start(w)
     return w.has_gradient != 0
 
 

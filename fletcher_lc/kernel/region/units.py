@@ -50,7 +50,7 @@ def mend_units(w: State) -> bool:
 
 
 @kernel
-def has_come_in(w: State) -> bool:
+def _has_come_in(w: State) -> bool:
     """Whether x has come in from a far start, so that every size that it had there is outdated."""
     if w.has_scale or w.region.first_size < FAR:
         return False
@@ -59,13 +59,19 @@ def has_come_in(w: State) -> bool:
 
 
 @kernel
-def shed_old_sizes(w: State) -> None:
+def _shed_old_sizes(w: State) -> None:
     take_present_sizes(w)
     open_box(w)
     restart(w)
     distrust_slopes(w)
     forget_sensitivity(w)
     estimate_noise(w)
+
+
+@kernel
+def shed_sizes_of_far_start(w: State) -> None:
+    if _has_come_in(w):
+        _shed_old_sizes(w)
 
 
 @kernel
@@ -84,7 +90,7 @@ def renew_sizes(w: State) -> bool:
     """Before a verdict from differences, since an outdated size can make residue in a row bind."""
     outdated = w.held.n_active > 0 and has_outdated_size(w)
     if outdated:
-        shed_old_sizes(w)
+        _shed_old_sizes(w)
     return outdated
 
 
@@ -106,7 +112,6 @@ def _follow_sizes(w: State) -> None:
 @kernel
 def review_units(w: State) -> None:
     """After a step."""
-    if has_come_in(w):
-        shed_old_sizes(w)
+    shed_sizes_of_far_start(w)
     if w.differences or w.nit % REVIEW_EVERY == 0:
         _follow_sizes(w)

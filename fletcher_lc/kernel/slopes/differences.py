@@ -41,7 +41,7 @@ def forget_slopes(w: State) -> None:
 
 @kernel
 def distrust_slopes(w: State) -> None:
-    """The sizes were wrong, and the samples with them: have g measured again before it is used."""
+    """Wrong sizes or cancellation spoilt the samples: have g measured again before it is used."""
     if w.differences:
         w.slopes.accurate, w.slopes.spurious = 0, inf
 
