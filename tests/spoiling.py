@@ -53,6 +53,11 @@ def far_start(p, rng):
     return replace(p, x0=p.x0 + far * (rng.random(len(far)) < rng.choice([0.3, 1])))
 
 
+def tiny_start(p, rng):
+    tiny = rng.normal(size=len(p.x0)) * 10 ** rng.uniform(-12, -3, rng.choice([1, len(p.x0)]))
+    return replace(p, x0=p.x0 + tiny)
+
+
 def stand_ins(p, rng):
     big, limits = rng.choice(STAND_INS), ("lower", "upper", "A_lower", "A_upper")
     return replace(p, **{name: np.clip(getattr(p, name), -big, big) for name in limits})
@@ -61,11 +66,23 @@ def stand_ins(p, rng):
 SPOILERS = [in_limits, in_start, in_coefficients, far_start, stand_ins]
 
 
-def spoil(p, rng):
-    for spoiler in SPOILERS:
+def spoil(p, rng, spoilers=SPOILERS):
+    for spoiler in spoilers:
         if rng.random() < 0.45:
             p = spoiler(p, rng)
     return p
+
+
+def from_afar(p, rng):
+    """Large sizes magnify the residue in A until it binds."""
+    level = rng.choice([1e-13, 1e-15, 5e-17, 1e-20])
+    p = replace(p, A=p.A + level * rng.uniform(-1, 1, p.A.shape) * (rng.random(p.A.shape) < 0.5))
+    return spoil(far_start(p, rng), rng, [in_limits, stand_ins])
+
+
+def from_near_zero(p, rng):
+    """Tiny sizes do the same, and hide a variable's effect on f."""
+    return spoil(tiny_start(p, rng), rng, [in_limits, in_coefficients, stand_ins])
 
 
 def by_minimize(p, H, c):
@@ -102,15 +119,15 @@ def by_find_feasible(p, H, c):
 DRIVERS = [by_minimize, by_values, by_solve, by_solve_qp, by_find_feasible]
 
 
-def spoilt_problem(seed):
+def spoilt_problem(seed, mixture=spoil):
     rng = np.random.default_rng(seed)
     p, H, c = round_problem(rng)
-    return spoil(p, rng), H, c
+    return mixture(p, rng), H, c
 
 
-def fault(driver, seed):
+def fault(driver, seed, mixture=spoil):
     """What is wrong with the driver's answer to a spoilt problem, if anything."""
-    p, H, c = spoilt_problem(seed)
+    p, H, c = spoilt_problem(seed, mixture)
     status, x = driver(p, H, c)
     if status != fl.Status.SUCCESS:
         return fl.Status(status).name

@@ -53,6 +53,9 @@ CASES = {
     "nothing but residue": problem(
         distance_to(np.ones(3)), [0, 0, 0], 0, inf, [1, 1, 0], -E, -E, x=[0, 0, 1]
     ),
+    "residue beside a tiny start": problem(
+        distance_to(np.array([-1, -1])), [-3e-8, 0], -1, 0, [1, 9e-14], 0, 0, x=[0, -1]
+    ),
     "residue as the only size": problem(
         distance_to(np.ones(3)), [0, 0, 0], 0, inf, [1, -1, 0], E, E, x=[1, 1, 1]
     ),
@@ -60,9 +63,10 @@ CASES = {
 
 
 @pytest.mark.parametrize("jac", [True, None])
+@pytest.mark.parametrize("memory", [0, 10])
 @pytest.mark.parametrize("name", CASES)
-def test_small_cases(name, jac):
-    result = CASES[name].minimize(jac=jac)
+def test_small_cases(name, memory, jac):
+    result = CASES[name].minimize(jac=jac, options={"memory": memory})
     assert result.success and result.x == pytest.approx(CASES[name].x, abs=1e-6)
 
 
@@ -99,6 +103,38 @@ def test_rare_combinations(driver, seed):
 def test_residue_that_binds_gives_no_false_success_from_values(seed):
     with_limited_memory = partial(spoiling.by_values, options={"memory": 10})
     assert spoiling.fault(with_limited_memory, seed) is None
+
+
+@pytest.mark.parametrize("memory", [0, 10])
+@pytest.mark.parametrize("mixture", [spoiling.from_afar, spoiling.from_near_zero])
+def test_misleading_starts_give_no_false_success_from_values(mixture, memory):
+    driver = partial(spoiling.by_values, options={"memory": memory})
+    faults = [spoiling.fault(driver, seed, mixture) for seed in range(1000)]
+    assert set(faults) <= {None, "STALLED"} and faults.count("STALLED") <= 2
+
+
+MISLEADING = {
+    "residue alone keeps the working set independent": (spoiling.spoil, 32474),
+    "a move of 1e-40 leaves a vast curvature": (spoiling.spoil, 79307),
+    "a limit far from x seems to have no room": (spoiling.from_afar, 1067850),
+    "an edge is tilted through a thin wedge": (spoiling.from_afar, 1074614),
+    "phase 1 leaves rounding error for a size": (spoiling.from_afar, 1087950),
+    "an outdated size with no row held": (spoiling.from_afar, 1007867),
+    "the error of differences passes for an effect": (spoiling.from_near_zero, 2002204),
+    "conjugate directions magnify that error": (spoiling.from_near_zero, 2057592),
+    "residue makes a bound seem an equality": (spoiling.from_near_zero, 2039952),
+    "slopes from units in which residue binds": (spoiling.from_near_zero, 2017473),
+    "conjugate directions miss a variable": (spoiling.from_near_zero, 347),
+    "slopes from units that hid a variable": (spoiling.from_near_zero, 19391),
+}
+
+
+@pytest.mark.parametrize("memory", [0, 10])
+@pytest.mark.parametrize("name", MISLEADING)
+def test_wrong_size_hides_no_slope(name, memory):
+    mixture, seed = MISLEADING[name]
+    driver = partial(spoiling.by_values, options={"memory": memory})
+    assert spoiling.fault(driver, seed, mixture) is None
 
 
 @pytest.mark.parametrize("first", range(0, 1000, 500))

@@ -57,6 +57,9 @@ REPLACEMENTS = {
     rows.apply_rows: limited_phase1.apply_rows,
     rows.rounding_error: limited_phase1.rounding_error,
     # The directions of differences
+    slopes.complete_working_set: limited_set.prefer_equalities,
+    slopes.longest_dual: limited_slopes.longest_dual,
+    slopes.stiffness: limited_slopes.stiffness,
     slopes.span_face: limited_slopes.span_face,
     slopes.face_direction: limited_slopes.face_direction,
     slopes.edge_direction: limited_slopes.edge_direction,

@@ -4,7 +4,7 @@ from math import inf
 
 from .._compiler.jit import kernel
 from . import codes
-from .dense import divide, fill, is_finite
+from .dense import assign, divide, fill, is_finite, largest
 from .exchange.results import export_proof
 from .feasibility.interior import forget_centre
 from .feasibility.phase1 import hold_equalities
@@ -21,6 +21,7 @@ from .feasibility.rows import (
 )
 from .gamma.model import reset_gamma
 from .qp.working_set import clear, hold, rebuild, release, release_inactive, slack
+from .region.guess import RESIDUE
 from .region.poles import forget_poles
 from .region.scaling import (
     choose_scale,
@@ -84,6 +85,17 @@ def _nearest_point(w: State, guess: bool) -> int:
         if status != codes.SUCCESS or w.limits.shifted == shifted:
             break
     return status
+
+
+@kernel
+def _start_from_projection(w: State) -> None:
+    """Put x in `point`, less the rounding error of the way there: that would pass for a size."""
+    error = min(RESIDUE * largest(w.point, w.width), 1.0)
+    assign(w.work, 1.0, w.point, w.width)
+    to_users_point(w, w.x)
+    for i in range(w.n):
+        if abs(w.point[i]) < error and w.point[i] != w.work[i]:
+            w.point[i] = 0.0
 
 
 @kernel
@@ -163,7 +175,7 @@ def find_first_point(w: State, euclidean: bool) -> int:
         for _ in range(0 if euclidean else RESCALINGS):
             if status != codes.SUCCESS or not scale_suits_start_alone(w):
                 break
-            to_users_point(w, w.x)
+            _start_from_projection(w)
             adopt_limits(w)
             choose_scale(w, False, False)
             status = _nearest_point(w, False)

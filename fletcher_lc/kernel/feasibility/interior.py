@@ -3,7 +3,7 @@
 Every limit moves inwards by a margin, and phase 1 runs. Where the moved limits conflict, its
 multipliers y give a weighted sum of slacks Σ|yₖ|·slackₖ that is the same at all feasible points.
 If that sum is zero, those constraints are equalities in disguise; if not, their margins are cut
-to fit it.
+to fit it. One that takes part only through rounding residue is never taken for an equality.
 """
 
 from ..._compiler.jit import kernel
@@ -12,16 +12,25 @@ from .. import codes
 from ..dense import assign, assign_sum, largest
 from ..qp.working_set import clear, rebuild
 from ..state import State
-from ..verdict.checks import FEASIBLE
+from ..verdict.checks import CANCELLED, FEASIBLE, users_weight
 from .phase1 import hold_equalities, project
 from .rows import no_slack, scale_limits
 
 DEPTH = 0.1  # of the interior point that differences tilt towards, in scaled variables
 OUTGROWN = 30.0  # times its first distance from x: a centre that far away is renewed
 WIDEST = 0.25  # of the gap between two limits, so that their margins leave half of it
-INVOLVED = 1e-9  # a smaller multiplier of a conflict is rounding error
+INVOLVED = 1e-9  # of the largest multiplier of a conflict: a smaller one is rounding error
+SLIVER = 1e-20  # a margin that can conflict with nothing, and yet marks an inequality
 NO_ROOM = 0.01  # of what the rows may miss by: less room than this is an equality in disguise
 SPARE_FITS = 100  # beyond two for each constraint, against a cycle that rounding keeps up
+
+
+@kernel
+def _proved_margin(w: State, k: int) -> float:
+    """What x shows to be possible, on the side of constraint k that is in the conflict."""
+    below, above = w.x[k] - w.limits.lower[k], w.limits.upper[k] - w.x[k]
+    slack = w.limits.margin[k] + (below if w.held.coefficients[k] > 0.0 else above)
+    return 0.5 * slack if slack > FEASIBLE else 0.0
 
 
 @kernel
@@ -34,10 +43,14 @@ def _fit_margins(w: State) -> None:
             room += abs(y[k]) * margin[k] - term
             terms += FEASIBLE * abs(term) + abs(y[k]) * no_slack(w, w.limits.centre)
             count += margin[k] > 0.0
+    least, users_least = INVOLVED * largest(y, w.total), 0.0
     for k in range(w.total):
-        if abs(y[k]) > INVOLVED and margin[k] > 0.0:
+        users_least = max(users_least, CANCELLED * users_weight(w, k))
+    for k in range(w.total):
+        if y[k] != 0.0 and margin[k] > 0.0:
             share = 0.5 * room / (count * abs(y[k])) if room > NO_ROOM * terms else 0.0
-            fitted = min(margin[k], share)
+            involved = abs(y[k]) > least and users_weight(w, k) > users_least
+            fitted = min(margin[k], max(share, _proved_margin(w, k), 0.0 if involved else SLIVER))
             w.limits.lower[k] -= margin[k] - fitted
             w.limits.upper[k] += margin[k] - fitted
             margin[k] = fitted
@@ -71,6 +84,14 @@ def find_centre(w: State, near: Vector, depth: float) -> None:
     assign(w.held.side, 1.0, w.held.saved_side, w.total)
     rebuild(w)
     w.limits.centre_distance = 0.0
+
+
+@kernel
+def restore_limits(w: State, k: int) -> None:
+    """No longer treat constraint k as an equality, unless it was given as one."""
+    inverse = 1.0 / w.region.scale[k]
+    w.limits.lower[k] = inverse * w.limits.given_lower[k]
+    w.limits.upper[k] = inverse * w.limits.given_upper[k]
 
 
 @kernel

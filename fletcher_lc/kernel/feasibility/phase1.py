@@ -24,6 +24,7 @@ from ..qp.working_set import (
     split_normal,
 )
 from ..state import State
+from ..verdict.checks import users_normal
 from .rows import apply_rows, is_accurate, return_to_bounds, rounding_error, violation
 
 VIOLATED = 4.0  # times the rounding error: a smaller violation is left alone
@@ -114,8 +115,7 @@ def _satisfy(w: State, x: Vector, k: int) -> bool:
                     length, leaving = room / fall, j
         if not length < inf:
             w.qp.marked[k] = 1.0  # unless they conflict, the violation is rounding error
-            unit = (w.limits.top[k - w.width] if k >= w.width else 1.0) / w.region.scale[k]
-            floor = min(AMPLIFIED * rounding_error(w, x), CLEAR_GAP * unit)
+            floor = min(AMPLIFIED * rounding_error(w, x), CLEAR_GAP * users_normal(w, k))
             return not _conflicts(w, k, side, noise, floor)
         add(multipliers, length, rates, w.total)
         multipliers[k] -= side * length

@@ -88,7 +88,7 @@ def has_outdated_size(w: State) -> bool:
 @kernel
 def renew_sizes(w: State) -> bool:
     """Before a verdict from differences, since an outdated size can make residue in a row bind."""
-    outdated = w.held.n_active > 0 and has_outdated_size(w)
+    outdated = w.m > 0 and has_outdated_size(w)
     if outdated:
         _shed_old_sizes(w)
     return outdated

@@ -16,7 +16,8 @@ from ..feasibility.rows import no_slack
 from ..qp.working_set import slack, split
 from ..region.step_control import relative_length
 from ..state import State
-from .directions import edge_direction, face_direction, fit_face, span_face
+from .dependence import shed_long_edges
+from .directions import complete_working_set, edge_direction, face_direction, fit_face, span_face
 from .noise import visible_change
 from .samples import aim, choose_offsets, hold_nearby, retreat, usual_step
 
@@ -168,6 +169,8 @@ def begin_differences(w: State, with_face: bool) -> bool:
     estimate_variation(w)
     renew_centre(w, w.trial)
     hold_nearby(w, w.trial, usual_step(w, s.variation, s.central != 0))
+    complete_working_set(w)
+    shed_long_edges(w)
     s.face_count = span_face(w, (w.warm != 0 or not first) and not (w.gamma.guessed or s.plain))
     s.plain = 0
     assign_sum(s.inward, w.limits.centre, -1.0, w.trial, w.total)

@@ -8,33 +8,48 @@ errors. The edge of a held constraint leaves it alone, and its slope is the mult
 from ..._compiler.jit import kernel
 from ..dense import add, add_combination, assign, fill, largest, products
 from ..qp.directions import promote_all, times_gamma
-from ..qp.working_set import rebuild, release
+from ..qp.working_set import rebuild
 from ..state import State
 
 FITS = 2  # CΓCᵀ = I holds only roughly, so the fit is repeated
-LONG_EDGE = 1e8  # per unit of slack
+STIFFEST = 1e12  # beyond this a conjugate basis would leave a slope under two digits
 
 
 @kernel
-def _release_long_edges(w: State) -> None:
-    """A constraint that all but depends on the others would put a vast multiplier into g."""
+def complete_working_set(w: State) -> None:
+    """See that the factors are fit to give directions."""
+    if w.held.stale:
+        rebuild(w)
+
+
+@kernel
+def longest_dual(w: State) -> float:
+    """About the longest move that it takes to change one held row by 1."""
     longest = 0.0
     for j in range(w.held.n_active):
         longest = max(longest, largest(w.held.duals[j], w.width))
-    for k in range(w.total if longest > LONG_EDGE else 0):
-        if w.held.side[k] and w.limits.lower[k] < w.limits.upper[k]:
-            edge_direction(w, k)
-            if largest(w.qp.direction, w.width) > LONG_EDGE:
-                release(w, k)
-                rebuild(w)
+    return longest
+
+
+@kernel
+def stiffness(w: State, i: int) -> float:
+    """Γ's curvature in xᵢ, over f's variation. Conjugate slopes magnify gᵢ's error by its root."""
+    return w.gamma.matrix[i][i] * w.region.size[i] * w.region.size[i] / w.slopes.variation
+
+
+@kernel
+def _stiffest_free(w: State) -> float:
+    stiffest = 0.0
+    for i in range(w.n):
+        if w.held.free[i]:
+            stiffest = max(stiffest, stiffness(w, i))
+    return stiffest
 
 
 @kernel
 def span_face(w: State, has_gamma: bool) -> int:
     """Prepare the face's directions, and return their number."""
-    if w.held.stale:
-        rebuild(w)
-    _release_long_edges(w)
+    has_gamma = has_gamma and _stiffest_free(w) <= STIFFEST
     if has_gamma:
         promote_all(w)
     w.slopes.conjugate = has_gamma and w.held.n_flat == 0 < w.held.n_curved

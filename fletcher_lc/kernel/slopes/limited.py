@@ -4,20 +4,37 @@ There is no room for a basis of the face. Each free variable's axis, moved back 
 serves instead: the slope along it is that variable's entry of g, less the rows' multipliers.
 """
 
+from math import sqrt
+
 from ..._compiler.jit import kernel
 from ..dense import fill, largest
 from ..feasibility.rows import apply_rows
 from ..qp.limited.gram import DEPENDENT
-from ..qp.limited.working_set import add_shortest_move, face_dimension, prefer_equalities, split
+from ..qp.limited.working_set import add_shortest_move, face_dimension, settle, split
 from ..state import State
 
 CORRECTIONS = 2  # the second recovers the digits that the rows' Gram matrix costs the first
 
 
 @kernel
+def longest_dual(w: State) -> float:
+    """TN is orthonormal in the metric, so the entries of T bound the moves, as measured there."""
+    settle(w)
+    longest = 0.0
+    for place in range(w.held.n_active):
+        longest = max(longest, largest(w.face.basis[place], place + 1))
+    return longest * sqrt(largest(w.face.counted, w.width))
+
+
+@kernel
+def stiffness(w: State, i: int) -> float:
+    """These directions owe nothing to Γ."""
+    return 0.0
+
+
+@kernel
 def span_face(w: State, has_gamma: bool) -> int:
     """Prepare the face's directions, and return their number."""
-    prefer_equalities(w)
     count = 0
     for i in range(w.n if face_dimension(w) else 0):
         if w.held.free[i]:

@@ -29,6 +29,7 @@ NEARBY = 0.01  # of the sizes: a limit further off is never held for sampling
 PARALLEL = 1e-13  # a rate below this share of the direction's size is rounding error
 RESOLVED = 1e3  # times its error: a change that has three digits
 SHUT = 1e-20  # of the step: a direction with less room than this has none
+STEEPEST_TILT = 1e6  # the factor by which a tilt may magnify the error of a slope
 SPARE = 1.01  # on the least tilt, against rounding
 
 
@@ -134,9 +135,10 @@ def _inward_share(w: State, move: float) -> float:
 @kernel
 def _tilt(w: State, central: bool) -> None:
     s, d, reach = w.slopes, w.qp.direction, 2.0 * w.slopes.step
+    steepest = STEEPEST_TILT * largest(d, w.width) / largest(s.inward, w.width)
     while max(s.ahead, s.behind) < reach and reach > SHUT * s.step:
         ahead, behind = _inward_share(w, reach), _inward_share(w, -reach)
-        if min(ahead, behind) < 0.5:
+        if min(ahead, behind) < min(0.5, steepest * reach):
             s.sign = 1.0 if ahead <= behind else -1.0
             s.tilt, s.modelled = SPARE * min(ahead, behind) / reach, 0.0
             assign(d, s.sign, d, w.total)

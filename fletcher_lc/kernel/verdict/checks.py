@@ -48,6 +48,18 @@ def is_feasible(w: State, x: Vector) -> bool:
 
 
 @kernel
+def users_normal(w: State, k: int) -> float:
+    """The largest entry of constraint k's unit normal, once x is in the user's units."""
+    return (w.limits.top[k - w.width] if k >= w.width else 1.0) / w.region.scale[k]
+
+
+@kernel
+def users_weight(w: State, k: int) -> float:
+    """The same, times its multiplier in `coefficients`."""
+    return abs(w.held.coefficients[k]) * users_normal(w, k)
+
+
+@kernel
 def column_weights(w: State, out: Vector) -> None:
     """Each variable's largest coefficient, relative to the largest in the same row."""
     fill(out, 0.0, w.width)

@@ -5,9 +5,9 @@ is compared with |gᵢ| plus the change in gᵢ that recent steps caused, per re
 its present size. The largest ratio is a backward error in x that no change of units affects.
 """
 
-from math import inf
+from math import inf, sqrt
 
-from ..._compiler.jit import kernel
+from ..._compiler.jit import kernel, out_of_line
 from ..._compiler.lanes import (
     LANES,
     highest,
@@ -26,6 +26,8 @@ from ..feasibility.rows import no_slack
 from ..qp.working_set import refine_split, slack, split
 from ..region.scaling import find_present_sizes
 from ..region.step_control import PARABOLIC, relative_length
+from ..slopes.directions import stiffness
+from ..slopes.samples import usual_step
 from ..state import State
 from .checks import is_within_allowance
 
@@ -41,6 +43,22 @@ ON_BOUND = 1e-12  # of the present size
 SHARED_FLOOR = 1e-6  # of the largest allowance: what solving for multipliers spreads to all
 
 
+@out_of_line
+def _discount_blur(w: State) -> None:
+    """Set `work` to |y|, less the error of differences where a size is below the user's unit.
+
+    That error would pass for an effect of the variable, and so vouch for its size.
+    """
+    s = w.slopes
+    blur = s.band / usual_step(w, s.variation, s.accurate != 0 and s.trial_accurate != 0)
+    for i in range(w.width):
+        size = w.region.size[i]
+        error = blur / size if size * w.region.scale[i] < 1.0 else 0.0
+        if error and (s.conjugate or s.was_conjugate):
+            error *= sqrt(max(1.0, stiffness(w, i)))
+        w.work[i] = max(abs(w.change[i]) - error, 0.0)
+
+
 @kernel
 def _blend_sensitivity(w: State, accepted: bool, local: bool) -> None:
     length = relative_length(w, w.qp.step, w.region.present)
@@ -50,9 +68,12 @@ def _blend_sensitivity(w: State, accepted: bool, local: bool) -> None:
     if local and length > STEADY:
         steady = w.curvature / (length * length)
         w.verdict.steady_curvature = max(steady, kept * kept * w.verdict.steady_curvature)
-    sensitivity = w.verdict.sensitivity
+    sensitivity, change = w.verdict.sensitivity, w.change
+    if w.differences:
+        _discount_blur(w)
+        change = w.work
     for i in range(0, w.width, LANES):
-        measured = weight * magnitude(load(w.change, i))
+        measured = weight * magnitude(load(change, i))
         store(sensitivity, i, larger(measured, memory * load(sensitivity, i)))
 
 

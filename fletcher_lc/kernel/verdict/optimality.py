@@ -7,14 +7,16 @@ from math import inf
 
 from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES, any_above, if_above, larger, load, magnitude, splat
+from ..._compiler.views import Vector
 from ..dense import largest_product
 from ..feasibility.rows import no_slack
 from ..qp.working_set import slack
 from ..region.step_control import relative_length
 from ..region.units import has_outdated_size
+from ..slopes.dependence import BY_RESIDUE, has_edge
 from ..slopes.noise import has_varied, noise_is_known
 from ..state import State
-from .checks import CANCELLED
+from .checks import CANCELLED, users_weight
 from .evidence import kkt_error
 from .probes import shows_in_noise
 from .progress import is_noisy
@@ -105,26 +107,34 @@ def is_stationary(w: State, stalled: bool) -> bool:
 
 
 @kernel
-def _has_unproved_size(w: State) -> bool:
-    """Whether a guess may still hide a variable, and the units that would tell are yet to be tried.
+def _may_guess_wrong(w: State) -> bool:
+    """Whether the sizes are guesses, and the units that would test them are yet to be tried."""
+    return not w.has_scale and w.verdict.retries < USERS_UNITS
 
-    It may if another's size is far above its present one, or if its own is far below the user's
-    unit and it has shown no effect. Beside a pole a small size is no guess.
-    """
-    v = w.verdict
-    if w.has_scale or v.retries >= USERS_UNITS:
-        return False
-    for i in range(w.n):
+
+@kernel
+def has_hidden_variable(w: State, among: Vector) -> bool:
+    """Whether one with an entry in `among` has a size far below the user's unit, and has shown no
+    effect. Beside a pole a small size is no guess."""
+    for i in range(w.n if _may_guess_wrong(w) else 0):
         size, scale = w.region.size[i], w.region.scale[i]
-        effect = (abs(w.g[i]) + v.sensitivity[i]) * size
+        effect = (abs(w.g[i]) + w.verdict.sensitivity[i]) * size
         room = (w.limits.upper[i] - w.limits.lower[i]) * scale
         hidden = (
             size * scale < NO_EFFECT * min(1.0, room) and effect < NO_EFFECT * w.slopes.variation
         )
         by_bound = min(w.x[i] - w.limits.lower[i], w.limits.upper[i] - w.x[i]) <= size
-        if hidden and v.residual[i] and not (w.region.singular and by_bound):
+        if hidden and among[i] and not (w.region.singular and by_bound):
             return True
-    return has_outdated_size(w)
+    return False
+
+
+@kernel
+def _has_unproved_size(w: State) -> bool:
+    """Whether a size that is far too small, or another's far too large, may hide a residual."""
+    if has_hidden_variable(w, w.verdict.residual):
+        return True
+    return _may_guess_wrong(w) and has_outdated_size(w)
 
 
 @kernel
@@ -161,20 +171,29 @@ def _is_within_noise(w: State, stalled: bool) -> bool:
 
 
 @kernel
-def _rests_on_residue(w: State) -> bool:
-    """Whether multipliers dwarf g, as they do where our units have made a rounded zero bind."""
+def rests_on_residue(w: State) -> bool:
+    """Whether multipliers dwarf g, as they do where our units have made a rounded zero bind.
+
+    Differences do not show all of the multipliers, so there the edges must tell.
+    """
+    if w.verdict.retries >= USERS_UNITS:
+        return False
+    if w.differences and has_edge(w, BY_RESIDUE):
+        return True
     terms = 0.0
-    for j in range(0 if w.verdict.retries >= USERS_UNITS else w.held.n_active):
-        k = w.held.active_rows[j]
-        terms = max(
-            terms, abs(w.held.coefficients[k]) * w.limits.top[k - w.width] / w.region.scale[k]
-        )
+    for j in range(w.held.n_active):
+        terms = max(terms, users_weight(w, w.held.active_rows[j]))
     return terms > 0.0 and CANCELLED * terms > relative_length(w, w.g, w.region.scale)
 
 
 @kernel
 def _samples_object(w: State) -> bool:
-    """Whether the parabolas through the last samples dip, whatever g was made of them."""
+    """Whether the parabolas through the last samples dip, whatever g was made of them.
+
+    Or whether they can have missed a hidden variable, as Γ chose their directions.
+    """
+    if w.slopes.was_conjugate and has_hidden_variable(w, w.held.free):
+        return True
     level = max(abs(w.f), min(1.0, w.verdict.highest_f - w.f))
     return w.slopes.unsure != 0 or w.slopes.gain > w.slopes.band + F_SLACK * w.tol * level
 
@@ -207,6 +226,6 @@ def is_solution(w: State, stalled: bool) -> bool:
     """The one way to SUCCESS. `stalled` says that the model's steps have stopped helping."""
     if not (is_stationary(w, stalled) or _is_within_noise(w, stalled)):
         return False
-    if (w.differences and _samples_object(w)) or _rests_on_residue(w):
+    if (w.differences and _samples_object(w)) or rests_on_residue(w):
         return False
     return _shows_through_noise(w) and not diverges(w, SUSPECT_GROWTH)

@@ -18,14 +18,22 @@ from ..region.scaling import (
 )
 from ..region.step_control import reopen_box
 from ..region.units import restart
+from ..slopes.differences import distrust_slopes
 from ..slopes.jags import count_jag_as_noise
 from ..slopes.noise import CLEARLY_MORE, begin_noise, noise_is_known
 from ..slopes.refinement import measure_again
 from ..state import State
 from .doubts import reopen_doubt
-from .optimality import NEGLIGIBLE, SUSPECT_GROWTH, diverges, is_small_beside_f
+from .optimality import (
+    NEGLIGIBLE,
+    SUSPECT_GROWTH,
+    diverges,
+    has_hidden_variable,
+    is_small_beside_f,
+    rests_on_residue,
+)
 from .probes import jog, probe_residual, settle
-from .progress import give_fresh_chance, is_noisy
+from .progress import forget_sensitivity, give_fresh_chance, is_noisy
 
 FIRST_DEPTH, DEEPER, DEPTHS = 1e-3, 30.0, 3  # up to about one size
 RETRIES = 5  # three probes, with the present sizes and the user's units between them
@@ -117,6 +125,7 @@ def recover(w: State) -> int:
         return finish(w, codes.STALLED)
     if w.nit >= w.maxiter:
         return finish(w, codes.MAX_ITERATIONS)
+    spoilt = w.differences != 0 and (rests_on_residue(w) or has_hidden_variable(w, v.residual))
     v.retries += 1
     v.stall_f = w.f
     give_fresh_chance(w)
@@ -129,5 +138,8 @@ def recover(w: State) -> int:
     elif not w.has_scale:
         take_users_sizes(w, False)
         track_sizes(w)
+        if spoilt:  # the old units kept slopes from being measured
+            distrust_slopes(w)
+            forget_sensitivity(w)
     restart(w)
     return stages.CONTINUE
