@@ -95,16 +95,6 @@ def test_rare_combinations(driver, seed):
     assert spoiling.fault(driver, seed) is None
 
 
-@pytest.mark.parametrize(
-    "seed",
-    [1175, 4083, 24555],
-    ids=["slope of a fixed variable", "prediction that cancels", "sizes outdated by a probe"],
-)
-def test_residue_that_binds_gives_no_false_success_from_values(seed):
-    with_limited_memory = partial(spoiling.by_values, options={"memory": 10})
-    assert spoiling.fault(with_limited_memory, seed) is None
-
-
 @pytest.mark.parametrize("memory", [0, 10])
 @pytest.mark.parametrize("mixture", [spoiling.from_afar, spoiling.from_near_zero])
 def test_misleading_starts_give_no_false_success_from_values(mixture, memory):
@@ -114,6 +104,9 @@ def test_misleading_starts_give_no_false_success_from_values(mixture, memory):
 
 
 MISLEADING = {
+    "slope of a fixed variable": (spoiling.spoil, 1175),
+    "prediction that cancels": (spoiling.spoil, 4083),
+    "sizes outdated by a probe": (spoiling.spoil, 24555),
     "residue alone keeps the working set independent": (spoiling.spoil, 32474),
     "a move of 1e-40 leaves a vast curvature": (spoiling.spoil, 79307),
     "a limit far from x seems to have no room": (spoiling.from_afar, 1067850),

@@ -27,6 +27,7 @@ from .doubts import reopen_doubt
 from .optimality import (
     NEGLIGIBLE,
     SUSPECT_GROWTH,
+    USERS_UNITS,
     diverges,
     has_hidden_variable,
     is_small_beside_f,
@@ -105,6 +106,14 @@ def _close_in_on_pole(w: State) -> int:
 
 
 @kernel
+def _units_hide_slopes(w: State) -> bool:
+    """Whether the present units can have kept differences from measuring all of g."""
+    if not w.differences:
+        return False
+    return rests_on_residue(w) or has_hidden_variable(w, w.verdict.residual)
+
+
+@kernel
 def recover(w: State) -> int:
     """The model offers no progress, and x is no solution. Probes alternate with other units."""
     v = w.verdict
@@ -125,7 +134,7 @@ def recover(w: State) -> int:
         return finish(w, codes.STALLED)
     if w.nit >= w.maxiter:
         return finish(w, codes.MAX_ITERATIONS)
-    spoilt = w.differences != 0 and (rests_on_residue(w) or has_hidden_variable(w, v.residual))
+    spoilt = v.retries + 1 == USERS_UNITS and _units_hide_slopes(w)
     v.retries += 1
     v.stall_f = w.f
     give_fresh_chance(w)
@@ -138,7 +147,7 @@ def recover(w: State) -> int:
     elif not w.has_scale:
         take_users_sizes(w, False)
         track_sizes(w)
-        if spoilt:  # the old units kept slopes from being measured
+        if spoilt:
             distrust_slopes(w)
             forget_sensitivity(w)
     restart(w)
