@@ -1,39 +1,50 @@
 """Kernel functions, and copies of them that call other functions.
 
-`@kernel` only marks a function, which stays plain Python. A build compiles copies, so the same
-source serves the quick build, the portable one, and both forms of Γ. Kernel functions must
-therefore name one another directly, as globals, and not as `module.function`.
+`@kernel` is `@njit` with fixed options, so Python or compiled code can call any kernel function
+alone. A build compiles copies of the same functions by a quicker route, and a form replaces some of
+them. Kernel functions must therefore name one another directly, as globals, and not as
+`module.function`.
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import cache
 from types import CodeType, FunctionType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+from . import arrays_as_views  # noqa: F401
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Each is stated, or Numba would take it from the user's function that it is compiling meanwhile.
-OPTIONS = {
-    "error_model": "numpy",
-    "fastmath": False,
-    "forceinline": False,
-    "no_cpython_wrapper": True,
-}
+OPTIONS = {"error_model": "numpy", "fastmath": False, "forceinline": False}
+_compile_on_demand = njit(no_cfunc_wrapper=True, **OPTIONS)
 
 
 def kernel(function: Function) -> Function:
-    """Mark a function of the kernel. It is compiled with IEEE division."""
+    """Make a function of the kernel: a Numba dispatcher, with IEEE division."""
     vars(function)["is_kernel"] = True
-    return function
+    return cast(Function, _compile_on_demand(function))
 
 
 def out_of_line(function: Function) -> Function:
-    """Mark a kernel function that runs seldom, so that its callers stay small."""
+    """Make a kernel function that runs seldom, so that its callers stay small."""
     vars(function)["is_out_of_line"] = True
     return kernel(function)
 
 
+def python_function(function: Any) -> Any:
+    """What a dispatcher compiles. With NUMBA_DISABLE_JIT=1 that is the kernel function itself."""
+    return getattr(function, "py_func", function)
+
+
+def _is_function(value: Any) -> bool:
+    return isinstance(python_function(value), FunctionType)
+
+
 def is_kernel(value: Any) -> bool:
-    return isinstance(value, FunctionType) and "is_kernel" in vars(value)
+    return _is_function(value) and "is_kernel" in vars(value)
 
 
 def _global_names(code: CodeType) -> Iterator[str]:
@@ -44,11 +55,11 @@ def _global_names(code: CodeType) -> Iterator[str]:
 
 
 def _callees(function: Any) -> dict[str, Any]:
-    names = function.__globals__
+    names = python_function(function).__globals__
     return {
         name: names[name]
         for name in _global_names(function.__code__)
-        if isinstance(names.get(name), FunctionType)
+        if _is_function(names.get(name))
     }
 
 
@@ -57,10 +68,20 @@ def kernel_callees(function: Any) -> dict[str, Any]:
 
 
 def with_globals(function: Any, changes: Mapping[str, Any]) -> Any:
+    """A plain Python copy of a function or a dispatcher."""
+    function = python_function(function)
     names = function.__globals__ | dict(changes)
     copy = FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
+    copy.__annotations__ = function.__annotations__
     vars(copy).update(vars(function))
     return copy
+
+
+@cache
+def interpreted(function: Any) -> Any:
+    """A copy of a kernel function that compiles nothing, at any depth."""
+    callees = {name: interpreted(callee) for name, callee in kernel_callees(function).items()}
+    return with_globals(function, callees)
 
 
 def variant(entry: Any, replacements: Mapping[Any, Any]) -> Any:
@@ -75,7 +96,8 @@ def variant(entry: Any, replacements: Mapping[Any, Any]) -> Any:
         if function not in made:
             callees = _callees(function) if is_kernel(function) else {}
             changes = {name: resolve(callee) for name, callee in callees.items()}
-            made[function] = function if changes == callees else with_globals(function, changes)
+            is_shared = changes == callees
+            made[function] = function if is_shared else kernel(with_globals(function, changes))
         return made[function]
 
     return resolve(entry)

@@ -6,6 +6,7 @@ import numpy as np
 from llvmlite import binding
 
 from ..kernel.exchange.extents import lay_out
+from .jit import interpreted
 from .lanes import LANES
 from .layout import FIELDS, NARROW_FLAG, NARROW_HEADER, view
 
@@ -25,7 +26,7 @@ def _constants(narrow_rows: int) -> str:
     header = np.zeros(len(FIELDS))
     w = view(header)
     w.n, w.m = LANES, narrow_rows
-    lay_out(w, True)
+    interpreted(lay_out)(w, True)
     slots = ", ".join(f"i64 {slot}" for slot in header.view(np.int64))
     return (
         f"@{NARROW_FLAG} = constant i1 {int(narrow_rows > 0)}\n"

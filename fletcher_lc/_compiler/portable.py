@@ -27,6 +27,7 @@ _TYPES = {
     bool: types.boolean,
     None: types.none,
 }
+_within_caller = njit(no_cpython_wrapper=True, **OPTIONS)
 _c_functions: list[Any] = []  # they own the code
 
 
@@ -40,11 +41,10 @@ def _signature(function: Any) -> Any:
 
 
 def _address(function: Any, signature: Any) -> int:
-    options = {name: OPTIONS[name] for name in ("error_model", "fastmath", "forceinline")}
     compiled = None
     with suppress(RuntimeError, OSError):  # Numba has nowhere to write, or no source file to watch
-        compiled = cfunc(signature, cache=True, **options)(function)
-    _c_functions.append(compiled or cfunc(signature, **options)(function))
+        compiled = cfunc(signature, cache=True, **OPTIONS)(function)
+    _c_functions.append(compiled or cfunc(signature, **OPTIONS)(function))
     return int(_c_functions[-1].address)
 
 
@@ -78,7 +78,7 @@ def compile_entry(entry: Any, arguments: tuple[Any, ...], prefix: str) -> int:
         if function not in made:
             signature, own = _signature(function), copy(function)
             apart = signature is not None and kernel_callees(function)
-            made[function] = _by_name(own, signature) if apart else njit(**OPTIONS)(own)
+            made[function] = _by_name(own, signature) if apart else _within_caller(own)
         return made[function]
 
     return _address(copy(entry), types.int64(*arguments))

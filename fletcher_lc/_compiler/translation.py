@@ -38,6 +38,7 @@ _OFF_THE_FAST_PATH = (
 )
 _SHORT = 8  # lines; such a function may be a test that every iteration makes
 _IN_EVERY_ITERATION = ("estimate_noise", "weigh_gradient")
+_NO_WRAPPERS = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True}
 _NO_ERROR = ir.IntType(32)(0)
 _RARELY = [1, 30]  # the weights of a branch
 _dispatchers: dict[Any, Any] = {}  # for each kernel function
@@ -149,7 +150,7 @@ def _translator(function: Any) -> Any:
     if function in _dispatchers:
         return _dispatchers[function]
     callees = {name: _translator(callee) for name, callee in kernel_callees(function).items()}
-    decorate = njit(pipeline_class=_Translator, no_cfunc_wrapper=True, **OPTIONS)
+    decorate = njit(pipeline_class=_Translator, **_NO_WRAPPERS, **OPTIONS)
     dispatcher = _dispatchers[function] = decorate(with_lean_loops(with_globals(function, callees)))
     # Numba would compile the function again for each constant that it is called with.
     resolve = dispatcher.get_call_template
