@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numba import TypingError, config, njit
 from numba.extending import is_jitted
+from test_processes import output, start
 
 import fletcher_lc as fl
 from fletcher_lc._compiler.jit import interpreted, is_kernel, kernel, variant
@@ -73,3 +74,13 @@ def test_compiled_code_can_pass_a_workspace_and_division_is_ieee():
     ratio = njit(lambda array: variables_per_row(view(array.ctypes.data)))
     assert ratio(fl.workspace([0, 0, 0], 1, np.eye(2, 3))._array) == 1.5
     assert ratio(fl.workspace([0], [1])._array) == np.inf
+
+
+def test_import_leaves_the_kernel_alone(tmp_path):
+    """Its hundreds of dispatchers take as long to make as all the rest of the import."""
+    code = """if True:
+        import gc, fletcher_lc
+        from numba.extending import is_jitted
+        print(sum(map(is_jitted, gc.get_objects())))
+    """
+    assert int(output(start(tmp_path, "-c", code))) < 30

@@ -15,10 +15,9 @@ from typing import Any
 import numpy as np
 from numba import config
 
-from ..kernel.exchange.extents import narrow_rows
 from ..kernel.state import State
 from . import symbols
-from .jit import interpreted
+from .lanes import LANES
 from .layout import FIELDS
 from .shortcuts import compiler_lock
 from .views import Vector
@@ -55,7 +54,6 @@ ENTRY, WIDE, LIMITED, FIT = map(
 )
 NARROW = {rows: _Binary(symbol) for symbol, rows in symbols.NARROW.items()}
 load = ENTRY.load
-_narrow_rows = interpreted(narrow_rows)
 
 
 def address_of(buffer: Vector) -> int:
@@ -72,7 +70,8 @@ def bind(buffer: Vector, w: State) -> Call:
     """The kernel, applied to one buffer. The caller keeps the buffer alive."""
     if config.DISABLE_JIT:
         return partial(_interpret, buffer)
-    iteration = LIMITED if w.memory else NARROW.get(_narrow_rows(w.n, w.m), WIDE)
+    dense = NARROW.get(w.m_padded, WIDE) if w.width == LANES else WIDE
+    iteration = LIMITED if w.memory else dense
     if w.width and not iteration.function:  # errors and Ctrl-C could not pass through the stub
         iteration.load()
     return partial(ENTRY.function or load(), address_of(buffer))
