@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._compiler import former_modules, layout, link, succession
+from .._compiler import fit_layout, former_modules, layout, link, succession
 from .._compiler.allocation import blank_header, zeros
 from .._compiler.boxing import define_workspace
 from .._compiler.buffer import call, check_size, contents, fields
@@ -26,7 +26,8 @@ from .forms import check_form, memory_setting
 DEFAULT_MEMORY = codes.AUTOMATIC
 _BAD_MATRIX = REFUSALS[codes.BAD_MATRIX]
 _GAMMA_TOO_LARGE = f"gamma is built as an array only for up to {codes.MAX_VARIABLES:,} variables"
-_PICKLE_VERSION = f"{__version__}+{zlib.crc32(repr((layout.FIELDS, WRITTEN_FIRST)).encode()):08x}"
+_LAYOUT = (layout.FIELDS, WRITTEN_FIRST, fit_layout.SLOTS, fit_layout.BEFORE, fit_layout.ALL)
+_PICKLE_VERSION = f"{__version__}+{zlib.crc32(repr(_LAYOUT).encode()):08x}"
 
 
 class _Forwarded:
