@@ -131,7 +131,7 @@ def test_cache_survives_races_read_only_folders_damage_and_edits(tmp_path):
 @pytest.mark.parametrize("sources", [True, False])
 def test_upgrade_of_a_zipped_or_sourceless_package_changes_the_digest(tmp_path, sources):
     package, digests = copy_package(tmp_path), []
-    for changed in (None, None, "_version.py", "kernel/qp/moves.py"):
+    for changed in (None, None, "_version.py", "kernel/subproblem/dense/moves.py"):
         if changed:
             with (package / changed).open("a") as file:
                 file.write("__version__ = '99'\n")

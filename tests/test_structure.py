@@ -39,7 +39,16 @@ def test_internals_stay_in_their_folder(name):
             assert (node.value.id, node.attr) != ("numba", "core")
 
 
-OWNERS = {"limits": "feasibility", "held": "qp", "face": "qp", "pairs": "gamma"}
+OWNERS = {
+    "limits": ("rows", "subproblem"),
+    "gamma": ("gamma", "updates"),
+    "pairs": ("gamma", "updates"),
+    "working": ("factors", "subproblem"),
+    "face": ("factors",),
+    "qp": ("subproblem",),
+    "slopes": ("derivatives",),
+    "verdict": ("termination",),
+}
 
 
 def scalars_assigned(function):
@@ -63,7 +72,7 @@ def scalars_assigned(function):
 def test_only_its_owner_assigns_a_part(name):
     for function in ast.parse(MODULES[name].read_text(encoding="utf-8")).body:
         for part, field in scalars_assigned(function):
-            assert name.startswith(f"kernel/{OWNERS.get(part, part)}/"), f"{part}.{field}"
+            assert name.split("/")[1] in OWNERS.get(part, (part,)), f"{part}.{field}"
 
 
 @pytest.mark.parametrize("name", [name for name in sorted(MODULES) if name.startswith("kernel/")])

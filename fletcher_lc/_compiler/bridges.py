@@ -7,7 +7,6 @@ from typing import Any
 from numba import types
 
 from . import symbols
-from .jit import variant
 from .views import Vector, primitive
 
 
@@ -18,10 +17,13 @@ def source_of(binary: str) -> Any:
 
     if binary == symbols.FIT:
         return importlib.import_module("..kernel.fit.entry", __package__).run_fit
+    if binary == symbols.ENTRY:
+        return entry.run
+    from ..kernel import forms
+
     if binary == symbols.LIMITED:
-        replacements = importlib.import_module("..kernel.limited", __package__).REPLACEMENTS
-        return variant(entry.advance, replacements)
-    return entry.run if binary == symbols.ENTRY else entry.advance_dense
+        return forms.in_form(forms.LIMITED, entry.advance)
+    return forms.in_form(forms.DENSE, entry.advance_dense)
 
 
 def _bridge(binary: str) -> Any:

@@ -51,7 +51,7 @@ PLAN = FIELDS["cleared"].slot + 1  # the slots of a header that a driver or the 
 _FIRST_BUFFER = max(HEADER, (len(FIELDS) + 7) & -8)
 _FIXED = ("n", "m", "width", "total", "history", "max_sparse")  # extents that are read as numbers
 _COUNTS = ("n", "m", "constraints", "entries", "n_squared")  # they vary within a narrow layout
-_UP_TO_WIDTH = ("n", "held.n_active", "held.n_curved", "held.n_flat")
+_UP_TO_WIDTH = ("n", "working.n_active", "working.n_curved", "working.n_flat")
 _CLEARED = [field for name, field in FIELDS.items() if field.extents and name not in WRITTEN_FIRST]
 _BUFFERS = _CLEARED + [FIELDS[name] for name in WRITTEN_FIRST]
 
@@ -66,6 +66,13 @@ class StateType(types.Type):
 
 STATE = StateType()
 _PART_TYPES = {name: StateType(name + ".") for name in PARTS}
+TYPES = {State: STATE} | {part: _PART_TYPES[name] for name, part in PARTS.items()}
+_INHERITED = {  # a part's fields that lie in the whole
+    f"{name}.{field}": field
+    for name, part in PARTS.items()
+    for base in part.__mro__[1:-1]
+    for field in base.__annotations__
+}
 _INTEGER = ir.IntType(64)
 NARROW_FLAG, NARROW_HEADER = "fletcher_lc_narrow", "fletcher_lc_narrow_header"
 
@@ -136,12 +143,12 @@ def _capped(builder: Any, name: str, value: Any) -> Any:
 
 
 def _attribute_type(state: StateType, name: str) -> types.Type | None:
-    name = state.prefix + name
+    name = _INHERITED.get(state.prefix + name, state.prefix + name)
     return _numba_type(FIELDS[name]) if name in FIELDS else _PART_TYPES.get(name)
 
 
 def _get(context: Any, builder: Any, kind: StateType, state: Any, name: str) -> Any:
-    name = kind.prefix + name
+    name = _INHERITED.get(kind.prefix + name, kind.prefix + name)
     if name in PARTS:
         return state
     field = FIELDS[name]
@@ -225,7 +232,7 @@ def _describe_fields() -> None:
         descriptor = cached_property(owner)
         descriptor.__set_name__(_StateView, part)
         setattr(_StateView, part, descriptor)
-    for path, field in FIELDS.items():
+    for path, field in (FIELDS | {path: FIELDS[to] for path, to in _INHERITED.items()}).items():
         part, _, name = path.rpartition(".")
         setattr(owners[part], name, _Buffer(name, field) if field.extents else _scalar(field))
 

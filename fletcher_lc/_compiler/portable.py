@@ -13,14 +13,13 @@ from llvmlite import binding, ir
 from numba import cfunc, njit, types
 
 from ..kernel.fit.state import Fit
-from ..kernel.state import State
 from .fit_layout import FIT
 from .jit import OPTIONS, kernel_callees, with_globals
-from .layout import STATE
+from .layout import TYPES
 from .views import primitive
 
 _TYPES = {
-    State: STATE,
+    **TYPES,
     Fit: FIT,
     int: types.int64,
     float: types.float64,

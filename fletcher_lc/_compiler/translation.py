@@ -33,8 +33,9 @@ from .loops import with_lean_loops
 # LLVM optimises a function again in each caller that it is inlined into. That doubles the time to
 # compile, and buys nothing in these parts, which run seldom or between many calls of f.
 _OFF_THE_FAST_PATH = (
-    *("slopes", "feasibility.interior", "feasibility.repair", "region.units"),
-    *("verdict.doubts", "verdict.probes", "verdict.recovery", "qp.flat_directions"),
+    *("derivatives", "factors.dense.face", "factors.limited.face"),
+    *("subproblem.interior", "subproblem.repair", "subproblem.dense.flat_directions"),
+    *("region.units", "termination.doubts", "termination.probes", "termination.recovery"),
 )
 _SHORT = 8  # lines; such a function may be a test that every iteration makes
 _IN_EVERY_ITERATION = ("estimate_noise", "weigh_gradient")

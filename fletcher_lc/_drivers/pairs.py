@@ -14,7 +14,7 @@ def store_gamma(ws: Workspace) -> tuple[Vector, Matrix, Matrix]:
     """The diagonal, the steps and the changes."""
     w = fields(ws)
     n, pairs = w.n, w.pairs
-    scale, by_age = w.region.scale[:n], np.roll(np.arange(pairs.count), -1 - pairs.newest)
+    scale, by_age = w.limits.scale[:n], np.roll(np.arange(pairs.count), -1 - pairs.newest)
     changes, steps = pairs.vectors[2 * by_age, :n], pairs.vectors[2 * by_age + 1, :n]
     steps *= pairs.metric[:n] * scale
     changes *= pairs.gains[by_age, None]

@@ -37,7 +37,7 @@ class Progress:
             optimality=float(w.optimality),
             nit=self._steps + w.nit,
             nfev=self._calls + w.nfev,
-            box=w.region.radius * w.region.size[:n] * w.region.scale[:n],
+            box=w.region.radius * w.region.size[:n] * w.limits.scale[:n],
         )
 
     def __call__(self) -> bool:

@@ -17,7 +17,7 @@ from .exchange.inputs import (
 )
 from .exchange.results import finish
 from .exchange.subproblems import find_feasible, solve_in_workspace, solve_quadratic
-from .gamma.model import export_gamma
+from .gamma.interface import export_gamma
 from .iteration import resume, start
 from .state import State
 
@@ -101,12 +101,5 @@ def advance(buffer: Vector, operation: int, value: float) -> int:
     if operation == codes.STOP:
         finish(w, codes.STOPPED)
     else:
-        export_gamma(w)
-        export_gamma_row(w, int(value))
+        export_gamma(w, int(value))
     return codes.DONE
-
-
-@kernel
-def export_gamma_row(w: State, i: int) -> None:
-    """The limited-memory form has no room for all of Γ, and puts row i in `linear` instead."""
-    return

@@ -6,19 +6,18 @@
 
 from .._compiler.jit import kernel
 from . import codes, stages
-from .dense import assign
+from .derivatives.differences import keep_slopes
+from .derivatives.noise import estimate_noise
+from .derivatives.refinement import is_drowned
 from .exchange.evaluation import receive, request, request_hessian
 from .exchange.inputs import all_finite
 from .exchange.results import export_iterate, finish, finish_without_value
-from .feasibility.trial import make_trial
-from .gamma.model import guess_gamma, load_gamma
-from .gamma.update import learn_curvature
-from .qp.minimise import minimise_model, model_decrease, set_box
-from .qp.safeguard import safeguard
-from .qp.working_set import release_inactive
+from .factors.working_set import drop_inactive
+from .linalg.vectors import assign
 from .region.poles import watch_for_poles
 from .region.scaling import note_first_size, track_sizes
 from .region.step_control import (
+    WARY_SHARE,
     actual_decrease,
     adjust_radius,
     cut_box,
@@ -27,19 +26,20 @@ from .region.step_control import (
     measure_step,
     open_box,
 )
+from .region.trial import make_trial
 from .region.units import mend_units, restart, review_units, shed_sizes_of_far_start
-from .slopes.differences import keep_slopes
-from .slopes.noise import estimate_noise
-from .slopes.refinement import is_drowned
 from .start import first_point
 from .state import State
-from .verdict.doubts import REFUTED, read_look_back, weigh_gradient
-from .verdict.evidence import record_sensitivity
-from .verdict.optimality import CERTAIN_GROWTH, diverges
-from .verdict.probes import BACK, SETTLING, end_probe, read_probe
-from .verdict.progress import is_noisy, note_first_point, note_progress
-from .verdict.recovery import adapt_to_noise, end_misleading, move_inside
-from .verdict.review import has_solved_model, review_step
+from .subproblem.box import model_decrease, set_box
+from .subproblem.interface import minimise_model, safeguard
+from .termination.doubts import REFUTED, read_look_back, weigh_gradient
+from .termination.evidence import record_sensitivity
+from .termination.optimality import CERTAIN_GROWTH, diverges
+from .termination.probes import BACK, SETTLING, end_probe, read_probe
+from .termination.progress import is_noisy, note_first_point, note_progress
+from .termination.recovery import adapt_to_noise, end_misleading, move_inside
+from .termination.review import has_solved_model, review_step
+from .updates.interface import guess_gamma, learn_curvature, load_gamma
 
 # Proposals in a row that leave x where it is: enough to shrink any box to nothing in every retry.
 MOST_PROPOSALS, MOST_FOR_EACH_VARIABLE = 500, 20
@@ -60,9 +60,9 @@ def start(w: State) -> int:
 @kernel
 def _propose(w: State) -> int:
     """Steps 2 and 3: minimise the model in the box. Then stop, or ask for the objective there."""
-    release_inactive(w, w.x)
-    set_box(w, w.region.radius)
-    minimise_model(w, False)
+    drop_inactive(w, w.x)
+    set_box(w, w.region.radius, w.region.size, WARY_SHARE if w.region.wary else 1.0)
+    minimise_model(w)
     safeguard(w)
     measure_step(w)
     w.predicted = model_decrease(w)
@@ -116,7 +116,9 @@ def _learn(w: State, decrease: float) -> None:
         weigh_gradient(w, accepted)
     hit_a_wall = -decrease > WALL * w.predicted and not parabolic
     if not (w.exact_hessian or hit_a_wall):
-        learn_curvature(w, accepted, w.slopes.band)
+        learn_curvature(
+            w, w.qp.step, w.qp.gamma_step, w.change, w.curvature, w.cubic, accepted, w.slopes.band
+        )
 
 
 @kernel
@@ -155,7 +157,7 @@ def _begin(w: State) -> None:
     if w.has_gamma and not w.warm:
         load_gamma(w, w.user_gamma)
     elif not w.warm:
-        guess_gamma(w)
+        guess_gamma(w, w.region.radius, w.region.size)
         mend_units(w)
     elif w.gamma.guessed:
         restart(w)

@@ -4,24 +4,14 @@ from math import inf
 
 from .._compiler.jit import kernel
 from . import codes
-from .dense import assign, divide, fill, is_finite, largest
+from .derivatives.differences import forget_slopes
+from .derivatives.jags import forget_jags
+from .derivatives.noise import forget_noise
 from .exchange.results import export_proof
-from .feasibility.interior import forget_centre
-from .feasibility.phase1 import hold_equalities
-from .feasibility.repair import make_feasible
-from .feasibility.rows import (
-    adopt_limits,
-    apply_rows,
-    forget_floors,
-    scale_limits,
-    scale_rows,
-    survey_rows,
-    to_users_point,
-    user_index,
-)
-from .gamma.model import reset_gamma
-from .qp.working_set import clear, hold, rebuild, release, release_inactive, slack
-from .region.guess import RESIDUE
+from .factors.interface import add_constraint, clear_working_set, drop_constraint, refactorise
+from .factors.working_set import add_equalities, drop_inactive, slack
+from .linalg.vectors import assign, divide, fill, is_finite, largest
+from .region.guess import ROUND_OFF
 from .region.poles import forget_poles
 from .region.scaling import (
     choose_scale,
@@ -31,46 +21,48 @@ from .region.scaling import (
     take_users_sizes,
     track_sizes,
 )
-from .slopes.differences import forget_slopes
-from .slopes.jags import forget_jags
-from .slopes.noise import forget_noise
+from .rows.interface import apply_rows, scale_rows, survey_rows
+from .rows.limits import adopt_limits, forget_floors, scale_limits, to_users_point, user_index
 from .state import State
-from .verdict.progress import forget_progress
+from .subproblem.interior import forget_centre
+from .subproblem.repair import make_feasible
+from .termination.progress import forget_progress
+from .updates.interface import reset_gamma
 
 USERS_OWN, BY_POINT, BY_COLUMNS = range(3)  # the units that phase 1 falls back on
 RESCALINGS = 3  # from a far start: better units can bring the feasible point nearer again
 
 
 @kernel
-def _hold_guess(w: State) -> None:
+def _add_guess(w: State) -> None:
     for k in range(w.total):
-        index = user_index(w, k)
-        if index >= 0 and w.active[index] and not w.held.side[k]:
+        index = user_index(w.limits, k)
+        if index >= 0 and w.active[index] and not w.working.side[k]:
             side = float(w.active[index])
             if abs(w.limits.lower[k] if side < 0.0 else w.limits.upper[k]) < inf:
-                hold(w, k, side)
+                add_constraint(w, k, side)
 
 
 @kernel
-def _release_unlimited(w: State) -> None:
+def _drop_unlimited(w: State) -> None:
     """Keep the working set wherever x is, but for bounds that x has left and limits now absent."""
     for k in range(w.total):
         room = slack(w, w.x, k)
-        if w.held.side[k] and not (room <= 0.0 if k < w.width else room < inf):
-            release(w, k)
+        if w.working.side[k] and not (room <= 0.0 if k < w.width else room < inf):
+            drop_constraint(w, k)
 
 
 @kernel
 def _scale_start(w: State) -> None:
-    divide(w.x, w.point, w.region.scale, w.width)
+    divide(w.x, w.point, w.limits.scale, w.width)
 
 
 @kernel
 def _project_afresh(w: State, guess: bool) -> int:
-    clear(w)
-    hold_equalities(w)
+    clear_working_set(w)
+    add_equalities(w)
     if guess:
-        _hold_guess(w)
+        _add_guess(w)
     return make_feasible(w, w.x)
 
 
@@ -90,7 +82,7 @@ def _nearest_point(w: State, guess: bool) -> int:
 @kernel
 def _start_from_projection(w: State) -> None:
     """Put x in `point`, less the rounding error of the way there: that would pass for a size."""
-    error = min(RESIDUE * largest(w.point, w.width), 1.0)
+    error = min(ROUND_OFF * largest(w.point, w.width), 1.0)
     assign(w.work, 1.0, w.point, w.width)
     to_users_point(w, w.x)
     for i in range(w.n):
@@ -106,7 +98,7 @@ def _try_other_units(w: State, attempt: int) -> int:
     take_users_sizes(w, attempt == BY_COLUMNS)
     if attempt == BY_POINT:
         track_sizes(w)
-    adopt_limits(w)
+    adopt_limits(w.limits)
     rescale(w)
     if attempt == USERS_OWN:
         _scale_start(w)
@@ -124,7 +116,7 @@ def _confirm_failure(w: State, status: int) -> int:
             if w.has_scale:
                 take_given_sizes(w)
                 rescale(w)
-                rebuild(w)
+                refactorise(w)
             return status
     proved = status == codes.INFEASIBLE and (export_proof(w, False) or export_proof(w, True))
     return status if proved else codes.ILL_CONDITIONED
@@ -141,8 +133,8 @@ def _reset(w: State) -> None:
     forget_slopes(w)
     forget_noise(w)
     forget_jags(w)
-    forget_floors(w)
-    forget_centre(w)
+    forget_floors(w.limits)
+    forget_centre(w.limits)
     reset_gamma(w)
 
 
@@ -155,18 +147,18 @@ def find_first_point(w: State, euclidean: bool) -> int:
     """
     _reset(w)
     new_rows = survey_rows(w)
-    adopt_limits(w)
+    adopt_limits(w.limits)
     if w.warm:
         if new_rows:
-            scale_rows(w)
-            rebuild(w)
-        scale_limits(w)
+            scale_rows(w.limits)
+            refactorise(w)
+        scale_limits(w.limits)
         _scale_start(w)
-        apply_rows(w, w.x)
+        apply_rows(w.limits, w.x)
         if not new_rows:  # rows that have moved are tried at their limits, wherever x is
-            release_inactive(w, w.x)
+            drop_inactive(w, w.x)
         else:
-            _release_unlimited(w)
+            _drop_unlimited(w)
         status = make_feasible(w, w.x)
     else:
         w.can_warm = 0
@@ -176,7 +168,7 @@ def find_first_point(w: State, euclidean: bool) -> int:
             if status != codes.SUCCESS or not scale_suits_start_alone(w):
                 break
             _start_from_projection(w)
-            adopt_limits(w)
+            adopt_limits(w.limits)
             choose_scale(w, False, False)
             status = _nearest_point(w, False)
     return status if status == codes.SUCCESS else _confirm_failure(w, status)

@@ -10,14 +10,13 @@ vector of length `total` holds a vector v followed by Av.
 from typing import Annotated
 
 from .._compiler.views import Indices, Rare, Vector
-from .feasibility.state import Limits
-from .gamma.limited.state import Pairs
-from .gamma.state import Gamma
-from .qp.limited.state import Face
-from .qp.state import Programme, WorkingSet
+from .derivatives.state import Slopes
+from .factors.state import Face, WorkingSet
+from .gamma.state import Gamma, Pairs
 from .region.state import Region
-from .slopes.state import Slopes
-from .verdict.state import Verdict
+from .rows.state import Limits
+from .subproblem.state import Programme
+from .termination.state import Verdict
 
 
 class State:
@@ -94,13 +93,13 @@ class State:
 
     # ---- The parts of the method. Each declares its fields in the `state` module of its folder.
     limits: Limits
-    held: WorkingSet
+    working: WorkingSet
     qp: Programme
     gamma: Gamma
     region: Region
     slopes: Slopes
     verdict: Verdict
-    pairs: Pairs  # these two stand in for `gamma` and the factors of `held`, with limited memory
+    pairs: Pairs  # these two stand in for `gamma` and the factors of `working`, with limited memory
     face: Face
 
     # ---- The iteration.
@@ -144,7 +143,13 @@ WRITTEN_FIRST = (
     *("row_values", "row_residuals", "long_work", "other_long_work"),
     *("limits.user_lower", "limits.user_upper", "limits.given_lower", "limits.given_upper"),
     *("limits.lower", "limits.upper", "limits.dual_step", "limits.correction"),
-    *("limits.margin", "limits.centre", "held.side", "held.coefficients", "held.saved_side"),
+    *(
+        "limits.margin",
+        "limits.centre",
+        "working.side",
+        "working.coefficients",
+        "working.saved_side",
+    ),
     *("qp.step", "qp.step_lower", "qp.step_upper", "qp.virtual_slack", "qp.marked"),
-    *("qp.saved_step", "gamma.steps", "gamma.changes"),
+    *("qp.reach", "qp.saved_step", "gamma.steps", "gamma.changes"),
 )

@@ -10,6 +10,7 @@ from fletcher_lc._compiler.jit import kernel, with_globals
 from fletcher_lc._compiler.layout import view
 from fletcher_lc._compiler.optimisation import optimised
 from fletcher_lc._compiler.translation import target_machine, translate
+from fletcher_lc.kernel.forms import DENSE, in_form
 
 piece = None
 
@@ -21,7 +22,9 @@ def _entry(buffer):
 
 
 def _module(function):
-    bitcode = translate(with_globals(_entry, {"piece": function}), (types.voidptr,), "piece")
+    bitcode = translate(
+        with_globals(_entry, {"piece": in_form(DENSE, function)}), (types.voidptr,), "piece"
+    )
     return optimised(bitcode, "piece", target_machine())
 
 
@@ -37,6 +40,6 @@ def _compiled(function):
 
 def run(function, ws):
     if config.DISABLE_JIT:
-        function(ws._fields)
+        in_form(DENSE, function)(ws._fields)
     else:
         assert _compiled(function)(ws._array.ctypes.data) == 1, "a bounds check failed"

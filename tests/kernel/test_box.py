@@ -4,8 +4,8 @@ from pieces import run
 
 import fletcher_lc as fl
 from fletcher_lc._compiler.jit import kernel
-from fletcher_lc.kernel.feasibility.trial import make_trial
 from fletcher_lc.kernel.region.step_control import adjust_radius, cut_box
+from fletcher_lc.kernel.region.trial import make_trial
 
 
 @kernel
@@ -34,8 +34,8 @@ def test_projection_far_beyond_the_box_is_not_tried(radius, taken):
     ws = fl.workspace([-1, -1], [1, 1], [[1e-3, 1], [1e-3, -1]], A_upper=[0, 0], memory=0)
     fl.solve_quadratic(np.eye(2), [0.5, 0], np.zeros(2), ws)
     w = ws._fields
-    w.x[0], w.region.radius = 0.1 / w.region.scale[0], radius
-    w.region.size[:], w.qp.step[:] = 1 / w.region.scale[:4], 0.0
+    w.x[0], w.region.radius = 0.1 / w.limits.scale[0], radius
+    w.region.size[:], w.qp.step[:] = 1 / w.limits.scale[:4], 0.0
     run(try_step, ws)
     assert w.culprit == taken and w.step_length == pytest.approx(0.1)
 
@@ -49,7 +49,7 @@ def test_indefinite_guess_is_not_followed_to_a_corner_of_the_box():
     )
 
     def smoothed(x, g):
-        held.append(np.count_nonzero(ws._fields.held.side))
+        held.append(np.count_nonzero(ws._fields.working.side))
         rises = 5 * np.diff(x)
         lengths = np.sqrt(1 + rises**2)
         g[:] = x - target - np.diff(np.r_[0, 5 * rises / lengths, 0])

@@ -8,14 +8,14 @@ import fletcher_lc as fl
 from fletcher_lc._compiler import symbols
 from fletcher_lc._compiler.build import quick_build
 from fletcher_lc._compiler.jit import kernel
-from fletcher_lc.kernel.dense import put
+from fletcher_lc.kernel.linalg.vectors import put
 
 
 @pytest.mark.skipif(config.DISABLE_JIT or config.BOUNDSCHECK, reason="not the usual machine code")
 def test_hot_loops_are_vector_code_and_nothing_allocates():
     module, _ = quick_build(symbols.WIDE)
     code = {function.name: str(function) for function in module.functions}
-    for name in ("minimise_model", "concentrate", "add_rank_one"):
+    for name in ("descend", "concentrate", "add_rank_one"):
         bodies = [text for symbol, text in code.items() if name in symbol]
         assert bodies and all(re.search(r"f(mul|add) contract <4 x double>", b) for b in bodies)
     called = {f.name for f in module.functions if f.is_declaration}

@@ -6,11 +6,11 @@ from scipy.linalg import null_space
 
 import fletcher_lc as fl
 from fletcher_lc._compiler.jit import kernel
-from fletcher_lc.kernel.gamma.model import load_gamma
-from fletcher_lc.kernel.qp.directions import promote_all
-from fletcher_lc.kernel.qp.minimise import minimise_model, set_box
-from fletcher_lc.kernel.qp.safeguard import safeguard
+from fletcher_lc.kernel.factors.dense.null_space import promote_all
 from fletcher_lc.kernel.start import first_point
+from fletcher_lc.kernel.subproblem.box import set_box
+from fletcher_lc.kernel.subproblem.interface import minimise_model, safeguard
+from fletcher_lc.kernel.updates.interface import load_gamma
 
 
 @kernel
@@ -20,8 +20,8 @@ def one_qp(w):
         w.g[i] = w.linear[i]
     load_gamma(w, w.user_gamma)
     w.region.radius = w.first_radius
-    set_box(w, w.region.radius)
-    minimise_model(w, False)
+    set_box(w, w.region.radius, w.region.size, 1.0)
+    minimise_model(w)
 
 
 @kernel
@@ -183,7 +183,7 @@ def test_rounding_error_on_the_curved_variables_is_no_curvature(seed):
     H = np.diag(np.arange(12) < 3).astype(float)
     ws = fl.workspace(np.full(12, -np.inf), None, A, 0, 0, scale=1, gamma=H)
     run(factorise, ws)
-    assert (ws._fields.held.n_curved, ws._fields.held.n_flat) == (0, 6)
+    assert (ws._fields.working.n_curved, ws._fields.working.n_flat) == (0, 6)
 
 
 @pytest.mark.parametrize("rank", [0, 5, 14])
@@ -194,7 +194,7 @@ def test_factors_without_rows(seed, rank):
     H, reach = root @ root.T, np.where(fixed, 0, 1.0)
     ws = fl.workspace(-reach, reach, scale=1, gamma=H)
     run(factorise, ws)
-    held = ws._fields.held
+    held = ws._fields.working
     C, F = held.curved[: held.n_curved, :14], held.flat[: held.n_flat, :14]
     assert len(C) == min(rank, 11) and pytest.approx(np.eye(len(C)), abs=1e-8) == C @ H @ C.T
     assert np.linalg.matrix_rank(np.vstack([C, F, np.eye(14)[fixed]])) == 14 == len(C) + len(F) + 3
@@ -206,7 +206,7 @@ def test_large_guess_whose_decrease_is_proved_is_spared_the_lp(n, rough, solves_
     free = problem(None, np.zeros(n))
     *_, ws = model_step(np.diag(np.r_[-1.0, np.full(n - 1, 10.0)]), np.ones(n), free, 1.0)
     w = ws._fields
-    assert w.qp.nonconvex and w.held.pivots
+    assert w.qp.nonconvex and w.working.pivots
     w.gamma.rough = rough
     run(only_safeguard, ws)
-    assert (w.held.pivots == 0) == solves_lp
+    assert (w.working.pivots == 0) == solves_lp

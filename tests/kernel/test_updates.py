@@ -7,10 +7,9 @@ from pieces import run
 
 import fletcher_lc as fl
 from fletcher_lc._compiler.jit import kernel
-from fletcher_lc.kernel.gamma.model import load_gamma
-from fletcher_lc.kernel.gamma.update import learn_curvature
-from fletcher_lc.kernel.qp.directions import promote_all
+from fletcher_lc.kernel.factors.dense.null_space import promote_all
 from fletcher_lc.kernel.start import first_point
+from fletcher_lc.kernel.updates.interface import learn_curvature, load_gamma
 
 
 @kernel
@@ -18,7 +17,7 @@ def factorise_and_update(w):
     first_point(w)
     load_gamma(w, w.user_gamma)
     promote_all(w)
-    learn_curvature(w, True, 0.0)
+    learn_curvature(w, w.qp.step, w.qp.gamma_step, w.change, w.curvature, w.cubic, True, 0.0)
 
 
 def sr1(G, s, y):
@@ -39,7 +38,7 @@ def updated(update, G, s, y, constraints=(None, None)):
     n = len(s)
     ws = fl.workspace(np.full(n, -np.inf), None, *constraints[2:], scale=1, gamma=G, update=update)
     w = ws._fields
-    w.qp.step[:n], w.qp.bend[:n], w.change[:n] = s, G @ s, y
+    w.qp.step[:n], w.qp.gamma_step[:n], w.change[:n] = s, G @ s, y
     run(factorise_and_update, ws)
     return ws
 
@@ -55,8 +54,11 @@ def test_formula_and_factors(seed, formula):
     assert ws.gamma == pytest.approx(formula(G, s, y)) and ws.gamma @ s == pytest.approx(y)
 
     w = ws._fields
-    C, F = w.held.curved[: w.held.n_curved, :n], w.held.flat[: w.held.n_flat, :n]
-    N, P = w.held.normals[: w.held.n_active, :n], w.held.duals[: w.held.n_active, :n]
+    C, F = w.working.curved[: w.working.n_curved, :n], w.working.flat[: w.working.n_flat, :n]
+    N, P = (
+        w.working.normals[: w.working.n_active, :n],
+        w.working.pseudo_inverse[: w.working.n_active, :n],
+    )
     assert C @ ws.gamma @ C.T == pytest.approx(np.eye(len(C)), abs=1e-9)
     assert pytest.approx(0, abs=1e-10) == N @ np.vstack([C, F]).T
     assert pytest.approx(np.linalg.pinv(N).T, abs=1e-9) == P

@@ -5,7 +5,7 @@ from pieces import run
 import fletcher_lc as fl
 from fletcher_lc._compiler.jit import kernel
 from fletcher_lc.kernel.region.poles import watch_for_poles
-from fletcher_lc.kernel.verdict.optimality import _has_unproved_size
+from fletcher_lc.kernel.termination.optimality import _has_unproved_size
 
 
 def solved(lower):
@@ -38,7 +38,7 @@ def test_pole_excuses_only_the_small_sizes_beside_a_bound(singular, bound, doubt
 def test_error_of_differences_is_no_sign_of_a_pole(differences, leap, singular):
     """A step onto a bound, along which f is straight but the slope at its end is off by `leap`."""
     ws, w = solved([0, 0])
-    w.trial[0], w.held.side[0], w.step_length, w.differences = 0.0, -1.0, 1.0, differences
+    w.trial[0], w.working.side[0], w.step_length, w.differences = 0.0, -1.0, 1.0, differences
     w.slopes.variation, w.slopes.error, w.slopes.band = 1.0, 2e-16, 1e-15
     w.predicted = w.fall = 1e-6
     w.trial_f, w.curvature, w.cubic = w.f - w.fall, leap, -0.5 * leap

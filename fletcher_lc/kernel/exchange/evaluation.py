@@ -5,13 +5,13 @@ from math import inf, isfinite, isnan, nan
 from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES, all_above, load, magnitude, splat, store
 from .. import codes, stages
-from ..dense import assign, fill, is_finite, multiply
-from ..feasibility.rows import to_users_point
-from ..slopes.differences import begin_differences, take_sample
-from ..slopes.noise import place_noise_sample, take_noise_sample
-from ..slopes.samples import place_sample
+from ..derivatives.differences import begin_differences, take_sample
+from ..derivatives.noise import place_noise_sample, take_noise_sample
+from ..derivatives.samples import place_sample
+from ..linalg.vectors import assign, fill, is_finite, multiply
+from ..rows.limits import to_users_point
 from ..state import State
-from ..verdict.progress import note_value
+from ..termination.progress import note_value
 from .results import finish
 
 STEEPEST = 1e100  # beside f: a steeper slope counts as infinite, as that of log x at 1e-300
@@ -47,7 +47,7 @@ def _note_best(w: State, value: float, has_gradient: bool) -> None:
     if -inf < value < w.best_f:
         w.best_f = value
         multiply(
-            w.best_x, w.slopes.sample if w.slopes.sampling else w.trial, w.region.scale, w.width
+            w.best_x, w.slopes.sample if w.slopes.sampling else w.trial, w.limits.scale, w.width
         )
         assign(w.best_g, 1.0, w.gradient, w.width)
         for i in range(0 if has_gradient else w.n):
@@ -58,7 +58,7 @@ def _note_best(w: State, value: float, has_gradient: bool) -> None:
 def _receive_with_gradient(w: State, value: float) -> None:
     slopes = splat(0.0)
     for i in range(0, w.width, LANES):
-        slope = load(w.gradient, i) * load(w.region.scale, i)
+        slope = load(w.gradient, i) * load(w.limits.scale, i)
         store(w.trial_g, i, slope)
         slopes = slopes + magnitude(slope)
     finite = abs(value) < inf and all_above(splat(STEEPEST * max(1.0, abs(value))), slopes)
@@ -85,7 +85,7 @@ def _receive_value(w: State, value: float) -> None:
             w.trial_f, w.has_gradient = inf, 0
         elif isnan(w.best_g[0]):
             for i in range(w.n):
-                w.best_g[i] = w.trial_g[i] / w.region.scale[i]
+                w.best_g[i] = w.trial_g[i] / w.limits.scale[i]
 
 
 @kernel

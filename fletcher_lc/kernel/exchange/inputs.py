@@ -16,7 +16,7 @@ from ..._compiler.lanes import (
 )
 from ..._compiler.views import Vector
 from .. import codes
-from ..feasibility.bounds import ULP, own_index
+from ..rows.bounds import ULP, own_index
 from ..state import State
 
 LARGEST = float_info.max  # LLVM turns a comparison with infinity into a dozen tests of bits
@@ -87,8 +87,8 @@ def recall_limits(w: State) -> None:
             w.new_lower[index], w.new_upper[index] = -inf, inf
         return
     for index in range(w.constraints):
-        w.new_lower[index] = w.limits.user_lower[own_index(w, index)]
-        w.new_upper[index] = w.limits.user_upper[own_index(w, index)]
+        w.new_lower[index] = w.limits.user_lower[own_index(w.limits, index)]
+        w.new_upper[index] = w.limits.user_upper[own_index(w.limits, index)]
 
 
 @kernel

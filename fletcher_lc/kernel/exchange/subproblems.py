@@ -6,11 +6,12 @@ from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES, load, load_until, splat, store, total
 from ..._compiler.views import Vector
 from .. import codes
-from ..gamma.model import equals_gamma, keep_gamma, load_gamma
+from ..gamma.interface import equals_gamma, times_gamma
 from ..iteration import resume, start
-from ..qp.directions import times_gamma
 from ..start import find_first_point
 from ..state import State
+from ..updates.common import keep_gamma
+from ..updates.interface import load_gamma
 from .inputs import all_finite
 from .results import finish_without_value
 
@@ -23,7 +24,7 @@ def find_feasible(w: State) -> int:
     status = find_first_point(w, True)
     squares = 0.0
     for i in range(w.n):
-        change = w.x[i] * w.region.scale[i] - w.point[i]
+        change = w.x[i] * w.limits.scale[i] - w.point[i]
         squares += change * change
     finish_without_value(w, status)
     if status == codes.SUCCESS:
@@ -36,11 +37,11 @@ def _evaluate_quadratic(w: State) -> float:
     """f and g at `point`. The scale holds powers of two, so Γ is the user's H to the last bit."""
     x, bend, value = w.work, w.other_work, splat(0.0)
     for i in range(0, w.width, LANES):
-        store(x, i, load(w.point, i) * (1.0 / load(w.region.scale, i)))
+        store(x, i, load(w.point, i) * (1.0 / load(w.limits.scale, i)))
     times_gamma(w, bend, x)
     for i in range(0, w.width, LANES):
         linear = load_until(w.linear, i, w.n)
-        curved = load(bend, i) * (1.0 / load(w.region.scale, i))
+        curved = load(bend, i) * (1.0 / load(w.limits.scale, i))
         store(w.gradient, i, linear + curved)
         value = value + load(w.point, i) * (linear + 0.5 * curved)
     return total(value)

@@ -4,7 +4,8 @@ from math import inf, sqrt
 
 from ..._compiler.jit import kernel
 from ..._compiler.views import Vector
-from ..dense import add_combination, assign, dot, fill, largest, products
+from ..linalg.matrices import add_combination, products
+from ..linalg.vectors import assign, dot, fill, largest
 from ..state import State
 from .state import Fit
 

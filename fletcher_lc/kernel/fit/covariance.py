@@ -8,7 +8,8 @@ from math import sqrt
 
 from ..._compiler.jit import kernel
 from ..._compiler.views import Vector
-from ..dense import absolute_dot, add_combination, assign, dot, fill, multiply, products
+from ..linalg.matrices import add_combination, products
+from ..linalg.vectors import absolute_dot, assign, dot, fill, multiply
 from ..state import State
 from .basis import append_free, append_normal
 from .differences import column_length, size_of_terms

@@ -7,7 +7,8 @@ with large residuals converges slowly. They are added if they explain the last s
 
 from ..._compiler.jit import kernel
 from ..._compiler.views import Matrix, Vector
-from ..dense import add, add_outer, assign, assign_sum, dot, fill, multiply, products
+from ..linalg.matrices import add_outer, products
+from ..linalg.vectors import add, assign, assign_sum, dot, fill, multiply
 from ..state import State
 from .differences import damping
 from .state import LINEAR, Fit

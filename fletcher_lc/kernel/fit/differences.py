@@ -10,7 +10,7 @@ from math import inf, nan, sqrt
 
 from ..._compiler.jit import kernel
 from ..._compiler.views import Vector
-from ..dense import add, assign, assign_sum, dot, fill, is_finite
+from ..linalg.vectors import add, assign, assign_sum, dot, fill, is_finite
 from ..state import State
 from .moves import plan_moves
 from .state import GIVEN, Fit

@@ -12,7 +12,8 @@ from ..._compiler.jit import kernel
 from ..._compiler.layout import view
 from ..._compiler.views import Vector
 from .. import codes
-from ..dense import assign, fill, is_finite, products
+from ..linalg.matrices import products
+from ..linalg.vectors import assign, fill, is_finite
 from ..state import State
 from .covariance import find_covariance
 from .curvature import find_gradient, put_hessian

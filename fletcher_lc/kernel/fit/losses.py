@@ -3,7 +3,7 @@
 from math import atan, log1p, sqrt
 
 from ..._compiler.jit import kernel
-from ..dense import assign, dot
+from ..linalg.vectors import assign, dot
 from .state import CAUCHY, HUBER, LINEAR, SOFT_L1, Fit
 
 

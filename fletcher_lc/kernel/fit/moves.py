@@ -15,8 +15,9 @@ from ..._compiler.jit import kernel
 from ..._compiler.layout import view
 from ..._compiler.views import Vector, tail
 from .. import codes
-from ..dense import add_outer, assign, dot, fill, multiply, products
-from ..feasibility.bounds import own_index
+from ..linalg.matrices import add_outer, products
+from ..linalg.vectors import assign, dot, fill, multiply
+from ..rows.bounds import own_index
 from ..state import State
 from .basis import append_free, append_normal, orthogonalise
 from .state import Fit
@@ -53,7 +54,7 @@ def _localise(fit: Fit, w: State, cone: State) -> bool:
             row[i] = given[i] * steps[i] / length if length > 0.0 else 0.0
         below[k], above[k] = -inf, inf
         if length > 0.0:
-            low, high = lower[own_index(w, k)], upper[own_index(w, k)]
+            low, high = lower[own_index(w.limits, k)], upper[own_index(w.limits, k)]
             rounding = inf if low == high else ON_ROW * terms
             below[k] = -_room(value - low - rounding, length)
             above[k] = _room(high - value - rounding, length)

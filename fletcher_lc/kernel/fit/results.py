@@ -3,7 +3,7 @@
 from math import isfinite, nan, sqrt
 
 from ..._compiler.jit import kernel
-from ..dense import assign
+from ..linalg.vectors import assign
 from ..state import State
 from .moves import is_unmoved
 from .state import EPSILON, GIVEN, Fit

@@ -1,1 +1,1 @@
-"""Γ: its first guess and its updates."""
+"""Γ: how it is stored, and products with it."""

@@ -26,15 +26,15 @@ from ..._compiler.lanes import (
     total,
 )
 from ..._compiler.views import tail
-from ..dense import fill, largest
-from ..feasibility.bounds import own_index
-from ..feasibility.rows import NO_COEFFICIENT
+from ..linalg.vectors import fill, largest
+from ..rows.bounds import own_index
+from ..rows.limits import NO_COEFFICIENT
 from ..state import State
 
 ALIKE = 5  # binary orders of magnitude within which sizes count as equal
 SAME = 2.5  # the same, where the variables are of several kinds
 A_KIND = 0.1  # the share of the variables that must stand apart for that
-RESIDUE = 1e-11  # a datum below this share of the others is taken for a rounded zero
+ROUND_OFF = 1e-11  # a datum below this share of the others is taken for a rounded zero
 FLOOR = 1e-6  # a positive lower bound below this only keeps its variable positive
 NARROW = 1e-3  # of the start: bounds nearer to each other say nothing about the size
 FIXED = 0.03  # of residue: bounds this near are equal ones, rounded
@@ -77,16 +77,16 @@ def _find_row_powers(w: State, negligible: float) -> None:
 
 @kernel
 def _negligible_size(w: State) -> float:
-    """The size of x, in the user's units, up to which a datum is residue."""
+    """The size of x, in the user's units, up to which a datum is round-off."""
     top = 0.0
     for k in range(w.constraints):
-        own = own_index(w, k)
+        own = own_index(w.limits, k)
         lower, upper = abs(w.limits.user_lower[own]), abs(w.limits.user_upper[own])
         size = max(lower if lower < inf else 0.0, upper if upper < inf else 0.0)
         top = max(top, max(size, abs(w.point[k])) if k < w.n else size / w.limits.top[k - w.n])
         if top >= 1.0:
-            return RESIDUE
-    return RESIDUE * top
+            return ROUND_OFF
+    return ROUND_OFF * top
 
 
 @kernel
@@ -114,7 +114,7 @@ def _sizes_from_rows(w: State, negligible: float) -> None:
 
 @kernel
 def _note_start(w: State, negligible: float) -> None:
-    """Set `other_work` to the magnitudes of the start, or zero for residue and for a mere floor."""
+    """Set `other_work` to the magnitudes of the start, or zero for round-off or a mere floor."""
     zero = splat(0.0)
     for i in range(0, w.width, LANES):
         lower, upper = load(w.limits.given_lower, i), load(w.limits.given_upper, i)
@@ -138,7 +138,9 @@ def _own_powers(w: State, negligible: float) -> float:
         )
         extent = load(w.limits.given_upper, i) - load(w.limits.given_lower, i)
         within = smaller(power, exponents(larger(extent, NARROW * start)))
-        power = if_above(extent, FIXED * larger(splat(negligible), RESIDUE * start), within, power)
+        power = if_above(
+            extent, FIXED * larger(splat(negligible), ROUND_OFF * start), within, power
+        )
         power = first_lanes(larger(smaller(power, splat(EXTREME)), splat(-EXTREME)), w.n - i)
         store(w.work, i, power)
         sums = sums + power

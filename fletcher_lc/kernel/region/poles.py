@@ -3,9 +3,9 @@
 from math import inf
 
 from ..._compiler.jit import kernel
-from ..feasibility.rows import no_slack, raise_floors
-from ..qp.working_set import slack
-from ..slopes.samples import blur_along_step
+from ..derivatives.samples import blur_along_step
+from ..factors.working_set import slack
+from ..rows.limits import no_slack, raise_floors
 from ..state import State
 from .scaling import find_present_sizes
 
@@ -27,9 +27,9 @@ def forget_poles(w: State) -> None:
 @kernel
 def _meets_new_constraint(w: State) -> bool:
     """Whether the trial point lies on a limit that x does not."""
-    near = no_slack(w, w.x)
+    near = no_slack(w.limits, w.x)
     for k in range(w.total):
-        if w.held.side[k] and slack(w, w.trial, k) <= (0.0 if k < w.width else near) < slack(
+        if w.working.side[k] and slack(w, w.trial, k) <= (0.0 if k < w.width else near) < slack(
             w, w.x, k
         ):
             return True
@@ -49,12 +49,12 @@ def clear_poles(w: State) -> bool:
     for i in range(w.n):
         floor = min(CLEARANCE * w.region.present[i], HARMLESS * abs(w.f) / abs(w.g[i]))
         too_low = 0.0 < w.limits.lower[i] < floor < w.limits.upper[i]
-        w.limits.floors[i] = floor * w.region.scale[i] if too_low else 0.0
+        w.limits.floors[i] = floor * w.limits.scale[i] if too_low else 0.0
         found |= too_low and (
             w.region.singular != 0 or (w.x[i] < floor and w.verdict.residual[i] < 0.0)
         )
     if found:
-        raise_floors(w)
+        raise_floors(w.limits)
     w.region.singular = w.region.cleared = w.region.singular or found
     return found
 
@@ -67,11 +67,11 @@ def suspect_pole(w: State) -> bool:
     """
     if w.region.singular or w.has_scale or not w.differences:
         return False
-    near = no_slack(w, w.x)
+    near = no_slack(w.limits, w.x)
     for i in range(w.n):
         room = min(w.x[i] - w.limits.lower[i], w.limits.upper[i] - w.x[i])
         matters = abs(w.g[i]) * room > w.slopes.band  # else it is the size that may be wrong
-        if w.held.free[i] and matters and near < room < UNRESOLVED * w.region.size[i]:
+        if w.working.free[i] and matters and near < room < UNRESOLVED * w.region.size[i]:
             w.region.singular = 1
     return w.region.singular != 0
 

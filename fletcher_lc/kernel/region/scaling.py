@@ -11,13 +11,13 @@ from ..._compiler.exponents import exponent, power_of_two
 from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES, any_above, larger, load, magnitude, smaller, splat, store
 from ..._compiler.views import Vector
-from ..dense import fill, largest, largest_product, multiply
-from ..feasibility.interior import forget_centre
-from ..feasibility.rows import VANISHING, apply_rows, scale_limits, scale_rows
-from ..gamma.model import rescale_gamma
+from ..linalg.vectors import fill, largest, largest_product, multiply
+from ..rows.interface import apply_rows, column_weights, scale_rows
+from ..rows.limits import VANISHING, scale_limits
 from ..state import State
-from ..verdict.checks import column_weights
-from .guess import ALIKE, RESIDUE, guess_scale
+from ..subproblem.interior import forget_centre
+from ..updates.interface import rescale_gamma
+from .guess import ALIKE, ROUND_OFF, guess_scale
 
 SIZE_MEMORY = 0.6  # the share of a size that outlives an iteration
 RESCALE = 8  # binary orders by which a size may drift from its scale
@@ -32,11 +32,11 @@ def _adopt_scale(w: State, new_rows: bool) -> None:
     """Bring the constraints to `new_scale`, with no regard for x or Γ."""
     for i in range(0, w.width, LANES):
         scale = load(w.region.new_scale, i)
-        new_rows |= any_above(magnitude(scale - load(w.region.scale, i)), splat(0.0))
-        store(w.region.scale, i, scale)
+        new_rows |= any_above(magnitude(scale - load(w.limits.scale, i)), splat(0.0))
+        store(w.limits.scale, i, scale)
     if new_rows:
-        scale_rows(w)
-    scale_limits(w)
+        scale_rows(w.limits)
+    scale_limits(w.limits)
 
 
 @kernel
@@ -75,7 +75,7 @@ def scale_suits_start_alone(w: State) -> bool:
     """Whether a scale came from a start far larger than x, the feasible point found from it."""
     far = power_of_two(RESCALE)
     for i in range(0 if w.has_scale else w.n):
-        scale = w.region.scale[i]
+        scale = w.limits.scale[i]
         if scale > far and far * abs(w.x[i]) < 1.0 < far * abs(w.point[i]) / scale:
             return True
     return False
@@ -84,16 +84,16 @@ def scale_suits_start_alone(w: State) -> bool:
 @kernel
 def take_users_sizes(w: State, by_columns: bool) -> None:
     """Size each variable by the user's unit, or `by_columns` so that its coefficients tell."""
-    column_weights(w, w.work)
+    column_weights(w.limits, w.work)
     for i in range(w.n):
         unit = 1.0 / max(w.work[i], TINIEST) if by_columns and w.work[i] > 0.0 else 1.0
-        w.region.size[i] = w.region.typical[i] = unit / w.region.scale[i]
+        w.region.size[i] = w.region.typical[i] = unit / w.limits.scale[i]
 
 
 @kernel
 def take_given_sizes(w: State) -> None:
     for i in range(w.n):
-        w.region.size[i] = w.region.typical[i] = w.user_scale[i] / w.region.scale[i]
+        w.region.size[i] = w.region.typical[i] = w.user_scale[i] / w.limits.scale[i]
 
 
 @kernel
@@ -102,7 +102,7 @@ def find_present_sizes(w: State, x: Vector) -> None:
     for i in range(0, w.width, LANES):
         least = load(w.region.size, i)
         if not w.has_scale:
-            least = smaller(least, 1.0 / load(w.region.scale, i))
+            least = smaller(least, 1.0 / load(w.limits.scale, i))
         store(w.region.present, i, larger(magnitude(load(x, i)), least))
 
 
@@ -118,7 +118,7 @@ def take_present_sizes(w: State) -> None:
 @kernel
 def note_first_size(w: State) -> None:
     """The size of the first point in the user's units, from which growth is counted."""
-    scale = w.region.scale
+    scale = w.limits.scale
     w.region.first_size = max(1.0, largest(scale, w.width), largest_product(scale, w.x, w.width))
 
 
@@ -153,10 +153,10 @@ def shrink_oversized(w: State, unless_zero: bool) -> None:
             break
         level = max(STRIDE * level, TINIEST * largest(effects, w.n), VANISHING)
     for i in range(w.n):
-        at_zero = unless_zero and abs(w.x[i]) <= RESIDUE * w.region.size[i]
+        at_zero = unless_zero and abs(w.x[i]) <= ROUND_OFF * w.region.size[i]
         if effects[i] * w.region.typical[i] > 2**ALIKE * level and not at_zero:
             w.region.size[i] = w.region.typical[i] = max(
-                level / effects[i], min(TINIEST / w.region.scale[i], w.region.typical[i])
+                level / effects[i], min(TINIEST / w.limits.scale[i], w.region.typical[i])
             )
 
 
@@ -168,7 +168,7 @@ def shrink_near_bounds(w: State) -> None:
     for i in range(w.n):
         reach = POLE_REACH * min(w.x[i] - w.limits.lower[i], w.limits.upper[i] - w.x[i])
         if 0.0 < reach < w.region.typical[i]:
-            least = LEAST_TYPICAL * w.region.first_size / w.region.scale[i]  # or differences drown
+            least = LEAST_TYPICAL * w.region.first_size / w.limits.scale[i]  # or differences drown
             w.region.typical[i] = min(max(reach, least), w.region.typical[i])
             w.region.size[i] = max(w.region.typical[i], abs(w.x[i]))
 
@@ -191,12 +191,12 @@ def rescale(w: State) -> None:
     for i in range(w.n):
         ratio[i] = power_of_two(exponent(w.region.size[i]))
         inverse[i] = 1.0 / ratio[i]
-    for v in (w.region.scale, w.g, w.verdict.sensitivity):
+    for v in (w.limits.scale, w.g, w.verdict.sensitivity):
         multiply(v, v, ratio, w.width)
     for v in (w.x, w.region.size, w.region.typical):
         multiply(v, v, inverse, w.width)
     rescale_gamma(w, ratio)
-    scale_rows(w)
-    scale_limits(w)
-    apply_rows(w, w.x)
-    forget_centre(w)
+    scale_rows(w.limits)
+    scale_limits(w.limits)
+    apply_rows(w.limits, w.x)
+    forget_centre(w.limits)

@@ -8,7 +8,6 @@ from ..._compiler.views import Rare, Vector
 class Region:
     """`w.region`. The units, and the box |δᵢ| ≤ radius·sizeᵢ."""
 
-    scale: Annotated[Vector, "total"]  # the user's units per unit of each constraint
     new_scale: Annotated[Vector, "width"]
     first_size: float
     radius: float

@@ -5,7 +5,7 @@ from math import inf, sqrt
 from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES, highest, larger, load, magnitude, splat, store, total
 from ..._compiler.views import Vector
-from ..dense import dot, largest
+from ..linalg.vectors import dot, largest
 from ..state import State
 
 PARABOLIC = 0.05  # the share of the curvature that the cubic term may reach in a parabola
@@ -18,6 +18,7 @@ LEVEL = 1e-3  # of the slope at x
 SMALL_SHARE = 0.25  # of gᵀδ
 FIRST_SHARE, LEAST_FIRST = 0.5, 0.03  # the first box: a share of the largest variable, at least
 REOPENED = 0.01  # a box that lets a corrected model show what it offers
+WARY_SHARE = 0.9  # of the way to a new constraint, where f may be singular on it
 
 
 @kernel

@@ -2,13 +2,14 @@
 
 from ..._compiler.jit import kernel
 from .. import stages
-from ..dense import largest_product
-from ..gamma.model import guess_gamma
-from ..qp.working_set import rebuild, release_inactive
-from ..slopes.differences import distrust_slopes
-from ..slopes.noise import estimate_noise
+from ..derivatives.differences import distrust_slopes
+from ..derivatives.noise import estimate_noise
+from ..factors.interface import refactorise
+from ..factors.working_set import drop_inactive
+from ..linalg.vectors import largest_product
 from ..state import State
-from ..verdict.progress import forget_sensitivity
+from ..termination.progress import forget_sensitivity
+from ..updates.interface import guess_gamma
 from .guess import ALIKE
 from .scaling import (
     RESCALE,
@@ -30,12 +31,12 @@ REVIEW_EVERY = 4  # steps
 @kernel
 def restart(w: State) -> None:
     """Go on from x with a new guess for Γ, in units that suit the present sizes."""
-    release_inactive(w, w.x)
+    drop_inactive(w, w.x)
     if not w.has_scale:
         rescale(w)
-    rebuild(w)
+    refactorise(w)
     if not (w.exact_hessian or w.quadratic):
-        guess_gamma(w)
+        guess_gamma(w, w.region.radius, w.region.size)
 
 
 @kernel
@@ -54,8 +55,8 @@ def _has_come_in(w: State) -> bool:
     """Whether x has come in from a far start, so that every size that it had there is outdated."""
     if w.has_scale or w.region.first_size < FAR:
         return False
-    now = max(1.0, largest_product(w.x, w.region.scale, w.width))
-    return FAR * now < largest_product(w.region.size, w.region.scale, w.width)
+    now = max(1.0, largest_product(w.x, w.limits.scale, w.width))
+    return FAR * now < largest_product(w.region.size, w.limits.scale, w.width)
 
 
 @kernel
@@ -80,14 +81,14 @@ def has_outdated_size(w: State) -> bool:
     find_present_sizes(w, w.x)
     for i in range(w.n):
         shut_in = w.differences and not w.limits.margin[i]
-        if w.region.size[i] > FAR * w.region.present[i] and (w.held.free[i] or shut_in):
+        if w.region.size[i] > FAR * w.region.present[i] and (w.working.free[i] or shut_in):
             return True
     return False
 
 
 @kernel
 def renew_sizes(w: State) -> bool:
-    """Before a verdict from differences, since an outdated size can make residue in a row bind."""
+    """Before a verdict from differences, as an outdated size can make round-off in a row bind."""
     outdated = w.m > 0 and has_outdated_size(w)
     if outdated:
         _shed_old_sizes(w)
@@ -106,7 +107,7 @@ def _follow_sizes(w: State) -> None:
         shrink_near_bounds(w)
     if sizes_have_drifted(w, ALIKE if w.differences else RESCALE):
         rescale(w)
-        rebuild(w)
+        refactorise(w)
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""The working set and its factors."""

@@ -1,0 +1,1 @@
+"""The null-space factors of the dense form."""

@@ -1,0 +1,1 @@
+"""The range-space factors of the limited-memory form."""

@@ -1,1 +1,0 @@
-"""The rows, phase 1, and the interior point."""

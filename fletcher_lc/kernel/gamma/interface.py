@@ -1,0 +1,23 @@
+"""The operations that read Γ. `forms` picks their implementation."""
+
+from ..._compiler.jit import kernel
+from ..._compiler.views import Vector
+from ..state import State
+
+
+@kernel
+def times_gamma(w: State, out: Vector, v: Vector) -> None:
+    """out = Γv"""
+    raise NotImplementedError
+
+
+@kernel
+def equals_gamma(w: State, matrix: Vector) -> bool:
+    """True only if Γ is this matrix, in the user's units. False need not mean that it is not."""
+    raise NotImplementedError
+
+
+@kernel
+def export_gamma(w: State, row: int) -> None:
+    """In the user's units: all of Γ in `square` if there is room, and else one row in `linear`."""
+    raise NotImplementedError

@@ -1,1 +1,0 @@
-"""The QP: the working set, its factors, pivoting and the LP safeguard."""

@@ -1,1 +1,0 @@
-"""The working set and the QP in the limited-memory form, with no n-by-n array."""

@@ -1,0 +1,1 @@
+"""The constraints: the rows, their limits, and the rule for feasibility."""

@@ -1,0 +1,1 @@
+"""The subproblems of the dense form, by pivoting."""

@@ -1,0 +1,1 @@
+"""The subproblems of the limited-memory form, by projection."""

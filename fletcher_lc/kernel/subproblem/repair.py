@@ -1,0 +1,121 @@
+"""From phase 1's answer, which is as good as our units, to one that holds on the user's data.
+
+Where a point narrowly fails, the cause is rounding error from a much larger variable, or limits
+that conflict by a hair, as rounded data do. One remedy serves both: widen each row by a share of
+what it may miss by, and project again with the point as the origin and its violation as the unit.
+"""
+
+from ..._compiler.jit import kernel
+from ..._compiler.views import Vector
+from .. import codes
+from ..factors.interface import clear_working_set, refactorise
+from ..factors.working_set import add_equalities, drop_inactive
+from ..linalg.vectors import absolute_dot, add, assign, fill, is_finite
+from ..rows.checks import CONFLICT_TOLERANCE, FEASIBLE, is_feasible
+from ..rows.interface import apply_rows, rounding_error
+from ..rows.limits import ROUNDING, adopt_limits, clip, scale_limits, violation
+from ..state import State
+from .interface import project
+
+LEAST_TOLERANCE = 4e-13  # in the user's units of x: a hair even where all the data are this small
+SPARE = 10.0  # hairs that a row may widen by, so that a conflict of one is absorbed with room over
+SHARES = (1e-6, 1e-4, 1e-2, 0.5)  # of the leeway; the least that will do keeps x most accurate
+
+
+@kernel
+def _leeway(w: State, x: Vector, j: int, rounding: float, hairs: float) -> float:
+    """What row j may miss by, in our units. They can only make it less than the rule allows."""
+    unit = w.limits.scale[w.width + j]
+    hair = max(
+        hairs * CONFLICT_TOLERANCE * max(rounding / ROUNDING, 1.0),
+        LEAST_TOLERANCE * w.limits.least[j] / unit,
+    )
+    terms = absolute_dot(w.limits.rows[j], x, w.width)
+    return max(FEASIBLE * terms, min(hair, FEASIBLE * w.limits.top[j] / unit))
+
+
+@kernel
+def _is_tolerable(w: State, x: Vector) -> bool:
+    """Whether the rows' leeway could absorb the conflict in `coefficients`."""
+    gap, rounding = 0.0, rounding_error(w.limits, x)
+    for k in range(w.total):
+        y = w.working.coefficients[k]
+        if y != 0.0:
+            term = y * (w.limits.lower[k] if y > 0.0 else w.limits.upper[k])
+            gap += term - FEASIBLE * abs(term)
+            if k >= w.width:
+                gap -= abs(y) * _leeway(w, w.limits.correction, k - w.width, rounding, 1.0)
+    return not gap > 0.0
+
+
+@kernel
+def _project_widened(w: State, x: Vector, share: float) -> int:
+    lower, upper, move = w.limits.lower, w.limits.upper, w.limits.correction
+    unit, rounding = violation(w.limits, x), rounding_error(w.limits, x)
+    if not unit > 0.0:
+        return codes.SUCCESS
+    for k in range(w.total):
+        is_row = w.width <= k < w.width + w.m
+        widening = share * _leeway(w, x, k - w.width, rounding, SPARE) if is_row else 0.0
+        lower[k] = (lower[k] - x[k] - widening) / unit
+        upper[k] = (upper[k] - x[k] + widening) / unit
+    fill(move, 0.0, w.total)
+    clear_working_set(w)
+    add_equalities(w)
+    status = project(w, move)
+    scale_limits(w.limits)
+    if status != codes.INFEASIBLE and is_finite(move, w.width):
+        add(x, unit, move, w.width)
+        clip(w.limits, x)
+        apply_rows(w.limits, x)
+    return status
+
+
+@kernel
+def _absorb_violations(w: State, x: Vector) -> None:
+    """Move the limits that x misses to x, so that the iteration sees no conflict."""
+    rounding = rounding_error(w.limits, x)
+    for k in range(w.width, w.width + w.m):
+        excess = x[k] - min(max(x[k], w.limits.lower[k]), w.limits.upper[k])
+        if abs(excess) > rounding:
+            w.limits.given_lower[k] += excess * w.limits.scale[k]
+            w.limits.given_upper[k] += excess * w.limits.scale[k]
+            w.limits.shifted = 1
+    scale_limits(w.limits)
+
+
+@kernel
+def _repair(w: State, x: Vector) -> int:
+    """The working set is kept, as far as x lies on it."""
+    assign(w.working.saved_side, 1.0, w.working.side, w.total)
+    adopt_limits(w.limits)
+    scale_limits(w.limits)
+    clip(w.limits, x)
+    apply_rows(w.limits, x)
+    status = codes.ILL_CONDITIONED
+    for share in SHARES:
+        status = _project_widened(w, x, share)
+        if status == codes.SUCCESS and is_feasible(w.limits, x):
+            _absorb_violations(w, x)
+            break
+        if status == codes.SUCCESS:
+            status = codes.ILL_CONDITIONED
+    if status != codes.INFEASIBLE:
+        assign(w.working.side, 1.0, w.working.saved_side, w.total)
+        refactorise(w)
+        drop_inactive(w, x)
+    return status
+
+
+@kernel
+def make_feasible(w: State, x: Vector) -> int:
+    """`project`, but SUCCESS holds on the user's data. INFEASIBLE is yet to be checked there."""
+    status = project(w, x)
+    if status == codes.SUCCESS and is_feasible(w.limits, x):
+        return status
+    if not is_finite(x, w.width):
+        return codes.ILL_CONDITIONED
+    fill(w.limits.correction, 0.0, w.total)  # a conflict is judged by the limits, not by x
+    if status == codes.INFEASIBLE and not _is_tolerable(w, x):
+        return status
+    return _repair(w, x)

@@ -1,0 +1,1 @@
+"""Changes to Γ, with the factors kept in step."""

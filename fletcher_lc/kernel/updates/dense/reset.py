@@ -1,0 +1,53 @@
+"""A dense Γ as a whole: a first guess, a given matrix, and a change of units."""
+
+from ...._compiler.jit import kernel
+from ...._compiler.views import Vector
+from ... import codes
+from ...factors.dense.null_space import set_identity
+from ...factors.interface import estimate_multipliers, refactorise
+from ...gamma.dense import store_symmetric_part
+from ...linalg.vectors import assign, largest, multiply
+from ...state import State
+from ..common import INSIDE, LEAST, STATIONARY, keep_gamma
+from .initial_matrix import rescale_record
+
+
+@kernel
+def reset_gamma(w: State) -> None:
+    """Begin a solve. The dense Γ has nothing to forget: a cold one is guessed or loaded anew."""
+    return
+
+
+@kernel
+def guess_gamma(w: State, radius: float, size: Vector) -> None:
+    """Γ = σI, with σ such that steepest descent just fills the box. Directions must be fresh."""
+    estimate_multipliers(w, w.g)
+    steepest = 0.0
+    for i in range(w.n):
+        slope = w.working.remainder[i]
+        if w.x[i] != (w.limits.lower[i] if slope > 0.0 else w.limits.upper[i]):
+            steepest = max(steepest, abs(slope) / size[i])
+    steepest = max(steepest, STATIONARY * largest(w.g, w.width))
+    set_identity(w, INSIDE * steepest / radius if steepest > LEAST else LEAST)
+    w.gamma.guessed = 1
+    w.gamma.rough = w.update != codes.PSB  # VE03's update keeps Fletcher's whole QP
+    w.gamma.n_pairs = 0 if w.update == codes.HYBRID else -1
+    w.gamma.concave = w.update != codes.HYBRID
+
+
+@kernel
+def load_gamma(w: State, matrix: Vector) -> None:
+    """Γ = the symmetric part of a matrix in the user's units. If it was, the factors stay."""
+    keep_gamma(w)
+    changed = store_symmetric_part(w, matrix)
+    if (changed or not w.warm) and (w.working.n_curved or w.working.pivots):
+        refactorise(w)
+
+
+@kernel
+def rescale_gamma(w: State, ratio: Vector) -> None:
+    """Each variable's unit grows by its `ratio`. The factors must be rebuilt afterwards."""
+    for i in range(w.n):
+        multiply(w.gamma.matrix[i], w.gamma.matrix[i], ratio, w.width)
+        assign(w.gamma.matrix[i], ratio[i], w.gamma.matrix[i], w.width)
+    rescale_record(w, ratio)

@@ -1,0 +1,47 @@
+"""The operations that change Γ. `forms` picks their implementation."""
+
+from ..._compiler.jit import kernel
+from ..._compiler.views import Vector
+from ..state import State
+
+
+@kernel
+def reset_gamma(w: State) -> None:
+    """Begin a solve, before its phase 1."""
+    raise NotImplementedError
+
+
+@kernel
+def guess_gamma(w: State, radius: float, size: Vector) -> None:
+    """Γ = σI, with σ such that steepest descent just fills the box. The factors must be fresh."""
+    raise NotImplementedError
+
+
+@kernel
+def load_gamma(w: State, matrix: Vector) -> None:
+    """Γ = the symmetric part of a matrix in the user's units. If it was, the factors stay."""
+    raise NotImplementedError
+
+
+@kernel
+def rescale_gamma(w: State, ratio: Vector) -> None:
+    """Each variable's unit grows by its `ratio`. `refactorise` must follow."""
+    raise NotImplementedError
+
+
+@kernel
+def learn_curvature(
+    w: State,
+    step: Vector,
+    gamma_step: Vector,
+    change: Vector,
+    curvature: float,
+    cubic: float,
+    accepted: bool,
+    noise: float,
+) -> None:
+    """Update Γ from a trial: δ, Γδ, the change y in g, yᵀδ, and f₊ - f - ½(g + g₊)ᵀδ.
+
+    `noise` is that in f. Destroys `change` and `gamma_step`.
+    """
+    raise NotImplementedError

@@ -1,0 +1,1 @@
+"""The updates of a limited-memory Γ."""
