@@ -1,11 +1,12 @@
 """Smooth minimisation under bounds and linear constraints, by Fletcher's method, on Numba."""
 
-from ._drivers.batch import BatchResult, solve_batch
+from ._batch import BatchFitResult, BatchResult, solve_batch
 from ._drivers.quadratic import solve_quadratic
 from ._drivers.solve import SolveResult, solve
 from ._drivers.subproblems import Solution, find_feasible, solve_qp
 from ._drivers.workspace import Workspace, workspace
 from ._fits.compiled import FitResult
+from ._fits.curve_fit import curve_fit
 from ._fits.least_squares import least_squares
 from ._fits.workspace import fit_workspace
 from ._scipy.gradient_check import GradientCheck, check_gradient
@@ -16,6 +17,7 @@ from ._ve03.driver import VE03Result, ve03
 from ._version import __version__
 
 __all__ = [
+    "BatchFitResult",
     "BatchResult",
     "FitResult",
     "GradientCheck",
@@ -27,6 +29,7 @@ __all__ = [
     "Workspace",
     "__version__",
     "check_gradient",
+    "curve_fit",
     "find_feasible",
     "fit_workspace",
     "least_squares",

@@ -1,4 +1,5 @@
 import ctypes
+import sys
 import threading
 
 import numpy as np
@@ -63,14 +64,18 @@ def test_bad_input(ws, keywords, message):
         fl.solve_batch(**{"fg": valley, "x0": [0, 0], "ws": ws, "parameters": TARGETS, **keywords})
 
 
-usleep = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_uint)(("usleep", ctypes.CDLL(None)))
+if sys.platform == "win32":
+    SLEEP, MILLISECOND = ("Sleep", ctypes.CDLL("kernel32")), 1
+else:
+    SLEEP, MILLISECOND = ("usleep", ctypes.CDLL(None)), 1000
+sleep = ctypes.CFUNCTYPE(None, ctypes.c_uint)(SLEEP)
 
 
 @njit
 def waits_for_python(x, g, flags):
     flags[0] = 1
     for _ in range(10_000):
-        usleep(1000)  # opaque to the compiler, which must therefore read the flags again
+        sleep(MILLISECOND)  # opaque to the compiler, which must therefore read the flags again
         if flags[1]:
             flags[2] = 1
             break

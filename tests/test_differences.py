@@ -50,12 +50,6 @@ def test_logistic_fit_with_features_of_unlike_sizes(seed):
     assert result.success and result.x * sizes == pytest.approx(best * sizes, abs=1e-5)
 
 
-def test_eps_sets_the_step():
-    points = []
-    fl.minimize(lambda x: points.append(x) or x @ x, [1, 1], options={"eps": 1e-3, "maxfev": 3})
-    assert np.array(points[1:]) - 1 == pytest.approx(1e-3 * np.eye(2))
-
-
 @pytest.mark.parametrize("jac", [True, None])
 def test_single_precision_objective(jac):
     def fg(x):

@@ -220,9 +220,7 @@ def test_result_behaves_like_scipys():
         and "nfev" in dir(result)
     )
     assert (
-        type(result.success) is bool
-        and type(result.status) is int
-        and not hasattr(result, "hess_inv")
+        type(result.success) is bool and type(result.status) is int and not hasattr(result, "hess")
     )
     result.note = "mine"
     for clone in (pickle.loads(pickle.dumps(result)), copy.deepcopy(result)):

@@ -10,7 +10,7 @@ from numba.core import cgutils
 from . import layout, link, succession
 from .buffer import ARRAY, WORKSPACE, current_slots, emit_succession, read_slot, vector_at
 from .shortcuts import behind_a_call
-from .twins import borrowed, twin
+from .twins import borrowed, emit_function, twin
 from .views import Indices, Vector
 
 _INTEGER = ir.IntType(64)
@@ -93,11 +93,24 @@ def _destructor(module: Any) -> Any:
     return module.globals[name]
 
 
+def _allocate(context: Any, builder: Any, slots: Any, destructor: Any = None) -> tuple[Any, Any]:
+    """The memory and its owner. Without Numba's private allocators no destructor runs."""
+    name = "meminfo_alloc_dtor" if destructor else "meminfo_alloc"
+    allocate, data_of = getattr(context.nrt, name, None), getattr(context.nrt, "meminfo_data", None)
+    if allocate and data_of:
+        size = builder.mul(slots, _INTEGER(8))
+        owner = allocate(builder, size, destructor) if destructor else allocate(builder, size)
+        return data_of(builder, owner), owner
+    empty = emit_function(lambda slots: np.empty(slots))
+    value = empty(context, builder, ARRAY(types.int64), [slots])
+    array = cgutils.create_struct_proxy(ARRAY)(context, builder, value)
+    return builder.bitcast(array.data, cgutils.voidptr_t), array.meminfo
+
+
 def _on_heap(context: Any, builder: Any, length: Any) -> Any:
-    padded = builder.add(builder.mul(length, _INTEGER(8)), _INTEGER(_CACHE_LINE))
-    meminfo = context.nrt.meminfo_alloc_dtor(builder, padded, _destructor(builder.module))
-    data = _aligned(builder, context.nrt.meminfo_data(builder, meminfo))
-    return vector_at(context, builder, ARRAY, data, length, meminfo)
+    padded = builder.add(length, _INTEGER(_CACHE_LINE // 8))
+    memory, meminfo = _allocate(context, builder, padded, _destructor(builder.module))
+    return vector_at(context, builder, ARRAY, _aligned(builder, memory), length, meminfo)
 
 
 @twin(zeros)
@@ -130,8 +143,8 @@ def _pack_results(typing_context: Any, ws: types.Type) -> Any:
         slots = current_slots(context, builder, args[0])
         n, both = read_slot(builder, slots, "n"), read_slot(builder, slots, "constraints")
         length = builder.add(n, builder.add(both, both))
-        meminfo = context.nrt.meminfo_alloc(builder, builder.mul(length, _INTEGER(8)))
-        data = end = builder.bitcast(context.nrt.meminfo_data(builder, meminfo), slots.type)
+        memory, meminfo = _allocate(context, builder, length)
+        data = end = builder.bitcast(memory, slots.type)
         for name, count in (("point", n), ("multipliers", both), ("active", both)):
             source = layout.slot_pointer(builder, slots, read_slot(builder, slots, name))
             cgutils.raw_memcpy(builder, end, source, count, 8)

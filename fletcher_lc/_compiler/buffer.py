@@ -15,7 +15,7 @@ from ..kernel.state import State
 from . import layout, link, succession, symbols
 from .refusals import KERNEL_FAILED, LOCATED, REFUSALS, REFUSALS_OF
 from .shortcuts import define_attributes
-from .twins import borrowed, both_modes, twin
+from .twins import borrowed, both_modes, emit_raise, twin
 from .views import Vector
 
 ARRAY = types.Array(types.float64, 1, "C")
@@ -51,7 +51,7 @@ class _BufferModel(models.StructModel):
 
 def hold(context: Any, builder: Any, array: Any) -> Any:
     """The value of either type that holds an array."""
-    return builder.insert_value(context.get_constant_undef(WORKSPACE), array, 0)
+    return builder.insert_value(context.get_value_type(WORKSPACE)(ir.Undefined), array, 0)
 
 
 def _array(context: Any, builder: Any, holder: Any) -> Any:
@@ -197,8 +197,8 @@ def _call(typing_context: Any, ws: types.Type, operation: types.Type, value: typ
         with builder.if_then(builder.icmp_signed("<=", answer, answer.type(0)), likely=False):
             for code, message in refusals.items():
                 with builder.if_then(builder.icmp_signed("==", answer, answer.type(code))):
-                    context.call_conv.return_user_exc(builder, ValueError, (message,))
-            context.call_conv.return_user_exc(builder, RuntimeError, (KERNEL_FAILED,))
+                    emit_raise(context, builder, ValueError, message)
+            emit_raise(context, builder, RuntimeError, KERNEL_FAILED)
         return answer
 
     return types.int64(

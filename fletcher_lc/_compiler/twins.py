@@ -1,19 +1,22 @@
 """Ways to write a driver once, for Python and for compiled code alike."""
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar
 
-from numba import types
+import numba
+from numba import TypingError, types
 from numba.core import cgutils
-from numba.extending import overload
+from numba.extending import models, overload, register_model
 
-from .shortcuts import define_function
+from .shortcuts import define_function, private
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Emitter = Callable[[Any, Any, Any, Any], Any]  # (context, builder, signature, arguments) -> value
 # A C wrapper is slow to compile, and a caller's fastmath would delete the drivers' tests for NaN.
 LEAN = {"no_cfunc_wrapper": True, "fastmath": False}
 ABSENT = (types.NoneType, types.Omitted)
+_return_borrowed = private("imputils", "impl_ret_borrowed")
 _SEQUENCES = (types.List, types.ListType, types.BaseTuple)
 
 
@@ -38,10 +41,53 @@ def twin(function: Callable[..., Any]) -> Callable[[Any], Any]:
     """
 
     def register(definition: Any) -> Any:
-        define_function(function, definition)
+        @wraps(definition)
+        def guarded_definition(*kinds: Any) -> Any:
+            typed = definition(*kinds)
+            return typed and (typed[0], guarded(typed[1]))
+
+        define_function(function, guarded_definition)
         return definition
 
     return register
+
+
+def guarded(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """Name the cause, should a release of Numba drop a helper that has no substitute."""
+
+    def attempt(*arguments: Any) -> Any:
+        try:
+            return emit(*arguments)
+        except AttributeError as error:
+            raise TypingError(
+                f"fletcher_lc cannot compile this call with Numba {numba.__version__} ({error}). "
+                "Upgrade fletcher_lc, or install an older Numba."
+            ) from error
+
+    return attempt
+
+
+class _PythonOnly(types.Callable):
+    """The type of a function that compiled code cannot call. Its name says what to do instead."""
+
+    def get_call_type(self, *_: Any) -> Any:
+        raise TypingError(self.name)
+
+    get_call_signatures = get_impl_key = get_call_type
+
+
+register_model(_PythonOnly)(models.OpaqueModel)
+
+
+def python_only(advice: str) -> Callable[[Function], Function]:
+    """Let a call inside `@njit` fail with advice, in the error's first lines."""
+
+    def mark(function: Function) -> Function:
+        refusal = f"fl.{function.__name__} cannot be called inside @njit: {advice}"
+        vars(function)["_numba_type_"] = _PythonOnly(refusal)
+        return function
+
+    return mark
 
 
 def dimensions(value: types.Type) -> int | None:
@@ -65,6 +111,8 @@ def as_uniform(kind: types.Type) -> types.Type | None:
 
 def borrowed(context: Any, builder: Any, kind: types.Type, value: Any) -> Any:
     """A new reference to a value, as an emitter must return one."""
+    if not hasattr(context.nrt, "incref") and _return_borrowed:
+        return _return_borrowed(context, builder, kind, value)
     context.nrt.incref(builder, kind, value)
     return value
 
@@ -95,6 +143,19 @@ def emit_function(function: Callable[..., Any]) -> Emitter:
     return lambda context, builder, sig, args: context.compile_internal(
         builder, function, sig, args
     )
+
+
+def emit_raise(context: Any, builder: Any, error: type[Exception], message: str) -> None:
+    """Numba's private way takes no time to compile, which a function that raises does."""
+    shortcut = getattr(getattr(context, "call_conv", None), "return_user_exc", None)
+    if shortcut:
+        shortcut(builder, error, (message,))
+        return
+
+    def raises() -> None:
+        raise error(message)
+
+    emit_function(raises)(context, builder, types.none(), ())
 
 
 def emit_constant(value: int) -> Emitter:

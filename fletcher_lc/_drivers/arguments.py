@@ -1,5 +1,6 @@
 """Reading the user's arguments, in Python and in compiled code. Each error names its argument."""
 
+import os
 from numbers import Integral, Real
 from typing import Any
 
@@ -27,10 +28,23 @@ _UPDATE_NAMES = tuple(codes.UPDATES)
 _BAD_UPDATE = "update must be one of " + ", ".join(map(repr, _UPDATE_NAMES))
 
 
+def is_masked(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and hasattr(value, "mask") and np.ma.is_masked(value)
+
+
+def refuse_masked(value: Any, name: str) -> None:
+    """Conversion would bare the numbers under the mask."""
+    if is_masked(value):
+        raise ValueError(
+            f"{name} has masked entries: leave them out with .compressed(), or use .filled()"
+        )
+
+
 def as_floats(value: Any, name: str, missing: float | None = None) -> Vector:
     """A float64 array, which may be the user's own. With `missing`, entries may be None."""
     if type(value) is np.ndarray and value.dtype == _FLOAT:
         return value
+    refuse_masked(value, name)
     try:
         array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
         if array.dtype == object and missing is not None:
@@ -115,6 +129,10 @@ def _number(typing_context: Any, value: Any, name: Any, default: Any) -> Any:
     if isinstance(value, types.Float) and isinstance(result, types.Integer):
         return result(value, name, result), emit_count
     return result(value, name, result), emit_argument(2 if absent else 0)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def update_code(name: Any) -> int:

@@ -22,13 +22,20 @@ def store_gamma(ws: Workspace) -> tuple[Vector, Matrix, Matrix]:
     return pairs.sigma * pairs.stiffness[:n] / scale / scale, steps, changes
 
 
-def expand_gamma(diagonal: Vector, steps: Matrix, changes: Matrix) -> Matrix:
-    """The n-by-n array, as diag(diagonal) + UᵀU - VᵀV."""
+def low_rank_terms(diagonal: Vector, steps: Matrix, changes: Matrix) -> tuple[Matrix, Matrix]:
+    """U and V, with which Γ = diag(diagonal) + UᵀU - VᵀV."""
     added, removed = np.zeros_like(steps), np.zeros_like(steps)
     for k, (step, change) in enumerate(zip(steps, changes, strict=True)):
-        bend = diagonal * step + (added @ step) @ added - (removed @ step) @ removed
-        if bend @ step > 0 and change @ step > 0:
-            added[k], removed[k] = change / np.sqrt(change @ step), bend / np.sqrt(bend @ step)
+        product = diagonal * step + (added @ step) @ added - (removed @ step) @ removed
+        if product @ step > 0 and change @ step > 0:
+            added[k] = change / np.sqrt(change @ step)
+            removed[k] = product / np.sqrt(product @ step)
+    return added, removed
+
+
+def expand_gamma(diagonal: Vector, steps: Matrix, changes: Matrix) -> Matrix:
+    """The n-by-n array."""
+    added, removed = low_rank_terms(diagonal, steps, changes)
     gamma = np.vstack([added, removed]).T @ np.vstack([added, -removed])
     gamma[np.diag_indices_from(gamma)] += diagonal
     return gamma

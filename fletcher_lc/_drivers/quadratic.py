@@ -23,7 +23,7 @@ from .solve import (
     put_start,
 )
 from .subproblems import QUADRATIC_TOL
-from .workspace import Workspace
+from .workspace import Workspace, alone
 
 _NOT_DENSE = REFUSALS[codes.NEEDS_DENSE_FORM]
 
@@ -80,7 +80,7 @@ def solve_quadratic(
         x[:] = array.tolist()
         return result
     check_x(x)
-    return _run(H, c, x, ws, bool(warm), tol, maxiter)
+    return alone(ws, _run, H, c, x, ws, bool(warm), tol, maxiter)
 
 
 @overload(solve_quadratic, strict=False, jit_options=LEAN)

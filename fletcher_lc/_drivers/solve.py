@@ -17,12 +17,21 @@ from .._status import MESSAGES
 from ..kernel import codes
 from .arguments import as_floats, as_tuple, number
 from .complex_step import for_objective, prepare
-from .objectives import check_call, explain_failure, read_args, typed_args
-from .workspace import Workspace
+from .objectives import (
+    as_value,
+    check_call,
+    explain_failure,
+    is_returned_instead,
+    read_args,
+    typed_args,
+)
+from .pausing import NEVER, PAUSED, Outcome, is_over, run_to_end
+from .workspace import IN_USE, Workspace, alone
 
 DEFAULT_TOL = 1e-6
 DEFAULT_MAXITER = 3000
 NO_BUDGET = 2**62
+_HESSIAN_RETURNED = "hess(x, H, *args) must fill H, as in H[:] = ..., and not return the Hessian"
 _BAD_X = "x is overwritten with the solution, so it must be a writable vector of floats"
 
 
@@ -73,29 +82,45 @@ def solver_for(fg: Any, jac: bool | str, hess: Any, compiled: bool) -> Any:
     functions: Any = for_objective(fg, helper) if by_complex_step else (None, None)
     evaluate, verify = functions
 
-    def loop(x: Any, ws: Any, args: Any, warm: bool, tol: float, maxiter: int, maxfev: int) -> Any:
+    def loop(
+        x: Any,
+        ws: Any,
+        args: Any,
+        warm: bool,
+        noise: float,
+        tol: float,
+        maxiter: int,
+        maxfev: int,
+        second: int,
+        resumes: bool,
+    ) -> Outcome:
         if has_hessian:
             need_dense(ws)
         w = fields(ws)
-        n = w.n
-        put_start(ws, x, tol, maxiter, maxfev)
-        w.warm, w.differences, w.exact_hessian = warm, differences, has_hessian
-        if by_complex_step:
-            prepare(ws)
-        w.lazy_gradient = by_complex_step
+        n, request = w.n, codes.EVALUATE
+        if not resumes:
+            put_start(ws, x, tol, maxiter, maxfev)
+            w.warm, w.differences, w.exact_hessian, w.noise = warm, differences, has_hessian, noise
+            if by_complex_step:
+                prepare(ws)
+            w.lazy_gradient = by_complex_step
+            request = call(ws, codes.START, 0.0)
         point, gradient = w.point[:n], w.gradient[:n]
         # Put together once, as each tuple costs atomic counts of its arrays' references.
         arguments = (point, *args) if differences else (point, gradient, *args)
-        request = call(ws, codes.START, 0.0)
         ticket, value = w.ticket, 0.0
         while request != codes.DONE:
             if request == codes.EVALUATE:
-                value = evaluate(ws, args) if by_complex_step else fg(*arguments)
+                value = as_value(evaluate(ws, args) if by_complex_step else fg(*arguments))
             elif hess is not None:
-                hess(point, w.square.reshape((n, n)), *args)
+                H = w.square.reshape((n, n))
+                if is_returned_instead(hess(point, H, *args), H):
+                    raise TypeError(_HESSIAN_RETURNED)
             if w.ticket != ticket:
-                raise ValueError("ws is in use: a nested or parallel solve needs its own workspace")
+                raise ValueError(IN_USE)
             request = call(ws, codes.RESUME, value)
+            if request == codes.EVALUATE and is_over(second):
+                return 0.0, False, PAUSED, 0, 0
         if by_complex_step:
             verify(ws, args)
         for i in range(n):
@@ -206,9 +231,9 @@ def solve(
     check_x(x)
     if type(args) is not tuple:
         args = read_args(fg, jac, args)
-    fields(ws).noise = number(noise, "noise", 0.0)
+    settings = (number(noise, "noise", 0.0), *budget(tol, maxiter, maxfev))
     try:
-        return SolveResult._make(loop(x, ws, args, bool(warm), *budget(tol, maxiter, maxfev)))
+        return SolveResult._make(alone(ws, run_to_end, loop, x, ws, args, bool(warm), *settings))
     except (TypingError, TypeError):
         explain_failure(fg, jac, args)
         raise
@@ -220,10 +245,12 @@ def _function_of(kind: Any, name: str) -> Any:
     raise TypingError(f"{name} must be an @njit function that is known at compile time, not {kind}")
 
 
-def _constant(kind: Any) -> Any:
-    """The value of an argument that was omitted, None or a literal; else its type."""
+def constant(kind: Any) -> Any:
+    """The value of an argument that was omitted, None, a literal or a function; else its type."""
     if isinstance(kind, types.Omitted):
         return kind.value
+    if isinstance(kind, types.Dispatcher):
+        return kind.dispatcher
     return None if isinstance(kind, types.NoneType) else getattr(kind, "literal_value", kind)
 
 
@@ -243,12 +270,12 @@ def _solve(
     noise: Any = None,
 ) -> Any:
     check_types(x, ws)
-    mode, objective = _constant(jac), _function_of(fg, "fg")
+    mode, objective = constant(jac), _function_of(fg, "fg")
     if not _is_jac(mode):
         raise TypingError('jac must be the constant True, False or "cs"')
     whole, extra = typed_args(objective, mode, args)
     check_call(objective, mode, extra)
-    hessian = None if _constant(hess) is None else _function_of(hess, "hess")
+    hessian = None if constant(hess) is None else _function_of(hess, "hess")
     loop = solver_for(objective, mode, hessian, True)
 
     def implementation(
@@ -264,16 +291,18 @@ def _solve(
         maxfev: Any = None,
         noise: Any = None,
     ) -> Any:
-        fields(ws).noise = number(noise, "noise", 0.0)
         extra_args = (args,) if whole else as_tuple(args)
         fun, success, status, nfev, nit = loop(
             x,
             ws,
             extra_args,
             warm != 0,
+            number(noise, "noise", 0.0),
             number(tol, "tol", DEFAULT_TOL),
             number(maxiter, "maxiter", DEFAULT_MAXITER),
             number(maxfev, "maxfev", NO_BUDGET),
+            NEVER,
+            False,
         )
         return SolveResult(fun, success, status, nfev, nit)
 

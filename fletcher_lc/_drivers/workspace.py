@@ -1,7 +1,10 @@
 """The workspace: the constraints, the method's memory, and the results of the last solve."""
 
+import threading
 import weakref
 import zlib
+from collections.abc import Callable
+from functools import wraps
 from math import inf
 from typing import Any
 
@@ -24,6 +27,7 @@ from .arguments import as_matrix, as_vector, number, update_code
 from .forms import check_form, memory_setting
 
 DEFAULT_MEMORY = codes.AUTOMATIC
+IN_USE = "ws is in use: a nested or parallel solve needs its own workspace"
 _BAD_MATRIX = REFUSALS[codes.BAD_MATRIX]
 _GAMMA_TOO_LARGE = f"gamma is built as an array only for up to {codes.MAX_VARIABLES:,} variables"
 _LAYOUT = (layout.FIELDS, WRITTEN_FIRST, fit_layout.SLOTS, fit_layout.BEFORE, fit_layout.ALL)
@@ -59,13 +63,15 @@ class Workspace:
     _call: Any = _Forwarded()
 
     def __init__(self, array: Vector) -> None:
-        self._array = array
+        self._array, self._lock = array, threading.Lock()
         w = layout.view(array)
         run = link.bind(array, w)
         if not w.memory:
             self._fields, self._call = w, run
             return
         self._address = link.address_of(array)
+        if not w.successor:  # any that is listed took over from a freed array at this address
+            succession.successors.pop(self._address, None)
         self._own = {"_fields": w, "_call": run}
         if isinstance(array.base, np.ndarray):  # one from compiled code has a destructor
             weakref.finalize(array.base, succession.successors.pop, self._address, None)
@@ -225,7 +231,23 @@ def _make_dense(address: int) -> None:
     w.ticket += 1  # a solve that is under way in the old form must not go on
 
 
+def alone(ws: Workspace, function: Callable[..., Any], /, *args: Any, **keywords: Any) -> Any:
+    """Call a function that changes the workspace, unless another call from Python is doing so."""
+    if not ws._lock.acquire(False):
+        raise ValueError(IN_USE)
+    try:
+        return function(*args, **keywords)
+    finally:
+        ws._lock.release()
+
+
+def _exclusive(method: Callable[..., Any]) -> Callable[..., Any]:
+    return wraps(method)(lambda ws, *args, **keywords: alone(ws, method, ws, *args, **keywords))
+
+
 define_workspace(Workspace, _wrap)
+for _name in ("set_limits", "set_matrix"):  # compiled code has taken the plain methods
+    setattr(Workspace, _name, _exclusive(getattr(Workspace, _name)))
 succession.serve(_make_dense)
 former_modules.install()
 

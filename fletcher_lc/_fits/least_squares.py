@@ -13,6 +13,7 @@ from .._compiler.fit_layout import call_fit, view_fit
 from .._compiler.twins import LEAN
 from .._compiler.views import Vector
 from .._drivers.arguments import as_floats, as_tuple, number
+from .._drivers.objectives import spread_args
 from .._drivers.solve import DEFAULT_TOL, NO_BUDGET
 from .._drivers.workspace import workspace
 from .._scipy import constraints as _constraints
@@ -78,7 +79,7 @@ def _serve(
             residuals.fill_jacobian(point, J)
         elif request == state.WEIGHTS:
             weigh_by(loss, view_fit(memory))
-        elif progress and progress():
+        elif progress and progress() == codes.STOPPED:
             operation = codes.STOP
         request = call_fit(memory, operation, 0.0)
     check_answer(fit.workspace, request)
@@ -115,6 +116,7 @@ def least_squares(
     tol: float | None = None,
     covariance: bool = True,
     ws: FitWorkspace | None = None,
+    warm: bool = False,
 ) -> Any:
     """Minimise half the sum of squared residuals under bounds and linear constraints.
 
@@ -139,6 +141,8 @@ def least_squares(
     ws : from `fit_workspace`, optional
         Needed inside `@njit`. It holds the constraints. Then ``fun(x, r, *args)`` fills r,
         ``jac(x, J, *args)`` fills J, x0 is overwritten, and nothing is allocated.
+    warm : bool
+        With `ws`, go on with the scale and the working set of its last fit.
 
     Examples
     --------
@@ -150,7 +154,7 @@ def least_squares(
     """
     if not callable(fun):
         raise TypeError(f"fun must be callable, not {type(fun).__name__}")
-    args = tuple(args) if isinstance(args, list) and ws is None else as_tuple(args)
+    args = spread_args(fun, args) if ws is None else as_tuple(args)
     scale, calls = number(f_scale, "f_scale", 1.0), number(max_nfev, "max_nfev", NO_BUDGET)
     tol = _tolerance(tol, ftol=ftol, xtol=xtol, gtol=gtol)
     if ws is not None:
@@ -158,7 +162,10 @@ def least_squares(
             raise ValueError(HELD_BY_WS)
         if verbose or any(value is not None for value in (x_scale, diff_step, kwargs, callback)):
             raise ValueError("x_scale, diff_step, verbose, kwargs and callback do not go with ws")
-        return fit_in_workspace(fun, x0, jac, ws, args, loss, bool(covariance), scale, tol, calls)
+        settings = (bool(warm), scale, tol, calls)
+        return fit_in_workspace(fun, x0, jac, ws, args, loss, bool(covariance), *settings)
+    if warm:
+        raise ValueError("warm=True needs ws, the workspace of an earlier fit")
     if verbose not in (0, 1, 2):
         raise ValueError("verbose must be 0, 1 or 2")
     code = state.OWN_LOSS if callable(loss) else loss_code(loss)
@@ -174,7 +181,7 @@ def least_squares(
     w.report = callback is not None or verbose > 1
     progress = _FitProgress(w, callback, verbose > 1, False) if w.report else None
 
-    first = start(solver, x, tol, calls)
+    first = start(solver, x, False, tol, calls)
     fit = surround(solver, residuals.count(w.point[:n]) if first == codes.EVALUATE else 0)
     own, step = view_fit(fit.memory), residuals.complex_step
     own.units[:n] = 1.0 if units is None else units
@@ -194,7 +201,7 @@ def least_squares(
             step.check(w.point[:n], r, own.columns[:n, : own.k])
     except NotAnalytic as reason:
         note, spent = reason.note, residuals.calls
-        run(state.TWO_POINT, start(solver, w.point[:n].copy(), tol, max(1, calls - spent)))
+        run(state.TWO_POINT, start(solver, w.point[:n].copy(), False, tol, max(1, calls - spent)))
 
     x[:] = w.point[:n]
     _constraints.verify(blocks, x, lower, upper)

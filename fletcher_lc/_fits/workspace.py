@@ -4,12 +4,14 @@ from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
+from numba.extending import overload_method
 from numpy.typing import ArrayLike
 
 from .._compiler.buffer import call, contents, fields
 from .._compiler.fit_layout import ALL, BEFORE, SLOTS, offset
 from .._compiler.lanes import LANES
-from .._compiler.twins import both_modes
+from .._compiler.twins import LEAN, both_modes
 from .._compiler.views import Matrix, Vector
 from .._drivers.arguments import number
 from .._drivers.solve import DEFAULT_MAXITER, put_start
@@ -24,11 +26,20 @@ _EXCHANGED = tuple(BEFORE[name] for name in ("point", "values", "jacobian", "cov
 
 
 class FitWorkspace(NamedTuple):
-    """Made by `fit_workspace`. Only `workspace` is public."""
+    """Made by `fit_workspace`. Only `workspace` and `copy` are public."""
 
     workspace: Workspace
     cone: Workspace
     memory: Vector  # a `Fit`
+
+    def copy(self) -> "FitWorkspace":
+        """An independent workspace in the same state, for example for another thread."""
+        return FitWorkspace(self.workspace.copy(), self.cone.copy(), self.memory.copy())
+
+
+@overload_method(types.NamedTuple, "copy", jit_options=LEAN, strict=False)
+def _copy(self: Any) -> Any:
+    return FitWorkspace.copy if self.instance_class is FitWorkspace else None
 
 
 @both_modes
@@ -72,13 +83,13 @@ def exchanged(memory: Vector) -> tuple[Vector, Vector, Matrix, Matrix]:
 
 
 @both_modes
-def start(ws: Workspace, x: Any, tol: float, max_nfev: int) -> int:
+def start(ws: Workspace, x: Any, warm: bool, tol: float, max_nfev: int) -> int:
     """Start the iteration, and return its first request."""
     if max_nfev < 1:
         raise ValueError("max_nfev must be at least 1")
     put_start(ws, x, tol, DEFAULT_MAXITER, max_nfev)
     w = fields(ws)
-    w.warm, w.differences, w.exact_hessian, w.lazy_gradient = 0, 0, 1, 1
+    w.warm, w.differences, w.exact_hessian, w.lazy_gradient = warm, 0, 1, 1
     return call(ws, codes.START, 0.0)
 
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from .._compiler.buffer import check_size
 from .._compiler.views import Matrix, Vector
-from .._drivers.arguments import as_floats, as_matrix, as_tuple
+from .._drivers.arguments import as_floats, as_matrix
+from .._drivers.objectives import spread_args
 from ..kernel.codes import NO_LIMIT
 from .linearise import LinearFunction
 
@@ -131,8 +132,7 @@ def _dict_block(name: str, constraint: Mapping[str, Any], start: tuple[Vector, .
         raise ValueError(f"{name} must have the type 'eq' or 'ineq', not {kind!r}")
     if not callable(fun):
         raise ValueError(f"{name} must have a function under 'fun'")
-    args = constraint.get("args", ())
-    args = tuple(args) if isinstance(args, list) else as_tuple(args)
+    args = spread_args(fun, constraint.get("args", ()))
     bound_jac = (lambda x: jac(x, *args)) if callable(jac) else None
     upper = 0.0 if kind.lower() == "eq" else inf
     return _function_block(name, lambda x: fun(x, *args), bound_jac, 0.0, upper, start)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._compiler.buffer import check_size, fields, need_dense
+from .._compiler.twins import python_only
 from .._compiler.views import Vector
 from .._drivers.arguments import as_floats, as_tuple
 from .._drivers.pairs import store_gamma
@@ -17,11 +18,15 @@ from ..kernel import codes
 from . import constraints as _constraints
 from . import options as _options
 from . import workspaces as _workspaces
-from .large_result import LargeResult, StoredGamma
+from .gradient_test import MET, NOT_MET, GradientTest
+from .inverse_gamma import InverseGamma
+from .inverse_hessian import inverse_hessian
+from .large_result import StoredGamma
 from .objective import Objective, run
 from .progress import Progress, print_summary
 from .result import Result, add_note, solution
 from .stepped import run_by_complex_step
+from .workers import mapping
 
 _AFFORDS_DENSE = 2000  # variables: a dense workspace then takes 160 MB
 _LIMITED_STEPS = 500  # far more than the limited-memory form needs where it suits the problem
@@ -76,7 +81,7 @@ def _solve_in_either_form(
         return outcome
     need_dense(ws)
     dense = fields(ws)
-    dense.precision, dense.difference_step = w.precision, w.difference_step
+    dense.precision = w.precision
     if progress:
         progress.go_on_in(dense)
     outcome = _solve(objective, x, region, ws, (tol, maxiter - nit, maxfev - nfev), progress)
@@ -87,8 +92,6 @@ def _solve_in_either_form(
 def _add_inverse_hessian(
     result: Result, objective: Objective, region: _constraints.Region, ws: Workspace
 ) -> None:
-    from .._fits.inverse_hessian import inverse_hessian  # it imports much of the kernel
-
     def sample(x: Vector) -> tuple[float, Vector | None]:
         g = np.full(len(x), 0.0 if objective.in_place else np.nan)
         result.nfev += objective.calls_each
@@ -102,6 +105,17 @@ def _add_inverse_hessian(
         warnings.warn(_SINGULAR, RuntimeWarning, stacklevel=3)
 
 
+def _add_gamma(result: Result, region: _constraints.Region, ws: Workspace) -> None:
+    """Γ, and its inverse. What takes time is left until it is read."""
+    w, gamma = fields(ws), None
+    if isfinite(w.fun) and w.can_warm:
+        gamma = store_gamma(ws) if w.memory else ws.gamma
+    result["gamma"] = StoredGamma(*gamma) if isinstance(gamma, tuple) else gamma
+    sides, active = w.active[: w.n].copy(), w.active[w.n :]
+    result["hess_inv"] = InverseGamma(gamma, sides, region.A.compress(active, axis=0))
+
+
+@python_only("use fl.solve(fg, x, ws), with ws from fl.workspace(lower, upper, ...)")
 def minimize(
     fun: Callable[..., Any],
     x0: ArrayLike,
@@ -150,8 +164,9 @@ def minimize(
         ``callback(x)`` or ``callback(intermediate_result)``, after each step. It may raise
         StopIteration.
     options : dict, optional
-        `maxiter`, `maxfev`, `ftol`, `disp`, `eps`, `noise`, `history`, `warm_start`, `hess_inv`,
-        and the settings of `workspace`. Each may also be a keyword.
+        `maxiter`, `maxfev`, `noise`, `history`, `warm_start`, `hess_inv`, the settings of
+        `workspace`, and the options of SLSQP, L-BFGS-B, BFGS, TNC and trust-constr. Each may also
+        be a keyword.
     A_ub, b_ub, A_eq, b_eq : optional
         ``A_ub @ x <= b_ub`` and ``A_eq @ x == b_eq``.
 
@@ -175,34 +190,39 @@ def minimize(
     blocks = _constraints.read_rows(constraints, A_ub, b_ub, A_eq, b_eq, x, lower, upper)
     region = _constraints.stack(lower, upper, blocks)
     ws, spare = _workspaces.prepare(region, options, objective.has_hessian)
-    w, progress = fields(ws), None
+    w, progress, test = fields(ws), None, None
     if options:
-        w.noise = _options.noise(options)
+        w.noise, gtol = _options.noise(options), _options.tolerance(options, "gtol")
+        test = None if gtol is None else GradientTest(gtol, options.get("norm"), region)
         if not objective.has_gradient:
-            _options.set_difference_step(w, options, x)
-    if callback is not None or level > 1 or options.get("history"):
-        progress = Progress(w, callback, level > 1, bool(options.get("history")))
+            _options.hint_precision(w, options, x)
+    keeps_history = bool(options.get("history") or options.get("return_all"))
+    if callback is not None or level > 1 or keeps_history or test:
+        progress = Progress(w, callback, level > 1, keeps_history, test)
 
-    if w.memory and w.automatic and len(x) <= _AFFORDS_DENSE:
-        objective, note = _solve_in_either_form(objective, x, region, ws, limits, progress)
-        w = fields(ws)
-        spare = spare if w.memory else None
+    may_change_form = w.memory and w.automatic and len(x) <= _AFFORDS_DENSE
+    solve = _solve_in_either_form if may_change_form else _solve
+    if options.get("workers") is None or objective.has_gradient or objective.asks_complex_step:
+        objective, note = solve(objective, x, region, ws, limits, progress)
     else:
-        objective, note = _solve(objective, x, region, ws, limits, progress)
+        with mapping(options["workers"], objective.fun, objective.args) as objective.values_at:
+            objective, note = solve(objective, x, region, ws, limits, progress)
+    if may_change_form and not fields(ws).memory:
+        spare = None
 
     _constraints.verify(blocks, x, lower, upper)
-    has_gamma = isfinite(w.fun) and w.can_warm
-    if has_gamma and w.memory:
-        result = solution(x, ws, blocks, LargeResult)
-        result["gamma"] = StoredGamma(*store_gamma(ws))
-    else:
-        result = solution(x, ws, blocks)
-        result["gamma"] = ws.gamma if has_gamma else None
+    result = solution(x, ws, blocks)
+    _add_gamma(result, region, ws)
+    if test and result.success:
+        add_note(result, MET if test.is_met else NOT_MET)
     add_note(result, note)
     if options.get("hess_inv"):
         _add_inverse_hessian(result, objective, region, ws)
     if progress and progress.history is not None:
-        result.history = progress.history
+        if options.get("history"):
+            result.history = progress.history
+        if options.get("return_all"):
+            result.allvecs = [iterate.x for iterate in progress.history]
     if level > 0:
         print_summary(result)
     _workspaces.keep(spare)

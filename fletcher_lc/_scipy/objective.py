@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from functools import lru_cache
-from math import isfinite
+from math import isfinite, nan
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,13 @@ from numba.extending import is_jitted
 from .._compiler.buffer import WORKSPACE, call, check_answer, fields
 from .._compiler.copying import put_matrix, put_vector
 from .._compiler.views import Matrix, Vector
-from .._drivers.arguments import as_floats
+from .._drivers.arguments import as_floats, is_masked
+from .._drivers.objectives import signature
+from .._drivers.pausing import run_to_end
 from .._drivers.solve import compile_closure, put_start, solver_for
 from .._drivers.workspace import Workspace
 from ..kernel import codes
+from .workers import LookAhead
 
 SINGLE_PRECISION = float(np.finfo(np.float32).eps)
 _DIFFERENCE_SCHEMES = ("2-point", "3-point", "cs")
@@ -27,7 +30,7 @@ _BAD_HESSIAN = "hess must return a matrix with a row and a column for each varia
 @lru_cache(maxsize=256)
 def _fills_gradient(fun: Any, arguments: int) -> bool:
     """Whether a jitted function has the form fg(x, g, *args) that `solve` takes."""
-    parameters = list(inspect.signature(fun.py_func).parameters.values())
+    parameters = list(signature(fun).parameters.values())
     if parameters and parameters[-1].kind is inspect.Parameter.VAR_POSITIONAL:
         return len(parameters) > 2 and (
             parameters[1].name == "g" or len(parameters) > arguments + 2
@@ -39,6 +42,7 @@ class Objective:
     """`jac` is True (fun returns f and g), a function, or None (differences)."""
 
     calls_each = 1  # of fun, for an evaluation
+    values_at: Any = None  # evaluates fun at several points in parallel
 
     def __init__(
         self, fun: Any, args: tuple[Any, ...], jac: Any, hess: Any = None, hessp: Any = None
@@ -69,6 +73,8 @@ class Objective:
             raise ValueError(
                 "fun must return one number; pass jac=True if it returns (f, gradient)"
             )
+        if is_masked(value) and value.size == 1:  # as np.ma.log gives where log is undefined
+            return nan
         array = self._floats(value, "the value of fun")
         if array.size != 1 or value is None:
             raise ValueError(f"fun must return a scalar value, not {value!r:.60}")
@@ -166,7 +172,9 @@ def _compiled_loop(fun: Any, jac: Any, hess: Any, in_place: bool, args: types.Ty
         fg = compile_closure(value_and_gradient if jac is True else value_then_gradient)
     loop = solver_for(fg, in_place or jac is not None, hess and compile_closure(fill_hessian), True)
     try:
-        loop.compile((types.float64[::1], WORKSPACE, args, *map(typeof, (True, 1.0, 1, 1))))
+        loop.compile(
+            (types.float64[::1], WORKSPACE, args, *map(typeof, (True, 0.0, 1.0, 1, 1, 1, True)))
+        )
     except NumbaError:  # an unusual form of result: Python's loop reads it, or says what is wrong
         return None
     return None if any("float32" in str(s.return_type) for s in fun.nopython_signatures) else loop
@@ -195,23 +203,21 @@ def run(
     ws: Workspace,
     limits: tuple[float, int, int],
     warm: bool = False,
-    observe: Callable[[], object] | None = None,
+    observe: Callable[[], int | None] | None = None,
 ) -> None:
-    """Solve from x, and overwrite it. `observe` sees each iterate, and returns True to stop."""
+    """Solve from x, and overwrite it. `observe` sees each iterate, and may return a status."""
     w = fields(ws)
     w.report = observe is not None
-    loop = None if observe else objective.compiled_loop()
+    loop = None if observe or objective.values_at else objective.compiled_loop()
     if loop is not None:
-        loop(x, ws, objective.args, warm, *limits)
+        run_to_end(loop, x, ws, objective.args, warm, w.noise, *limits)
         return
     put_start(ws, x, *limits)
     w.warm, w.differences, w.exact_hessian = warm, not objective.has_gradient, objective.has_hessian
-    point, gradient, evaluate, resume = (
-        w.point[: len(x)],
-        w.gradient[: len(x)],
-        objective.evaluate,
-        ws._call,
-    )
+    point, gradient, resume = w.point[: len(x)], w.gradient[: len(x)], ws._call
+    evaluate: Callable[[Vector, Vector], float] = objective.evaluate
+    if objective.values_at and not objective.has_gradient:
+        evaluate = LookAhead(ws, objective.values_at, objective.read)
     in_pairs = objective.jac is True and not objective.in_place
     request, value = call(ws, codes.START, 0.0), 0.0
     while request > codes.DONE:
@@ -223,8 +229,10 @@ def run(
             objective.tell_precision(ws)
         elif request == codes.EVALUATE_HESSIAN:
             w.square[:] = objective.hessian(point).reshape(-1)
-        elif observe and observe():
-            request = call(ws, codes.STOP, 0.0)
+        elif observe and (status := observe()) is not None:
+            if status == codes.STOPPED:
+                call(ws, codes.STOP, 0.0)  # which exports the best point, in the iterate's place
+            w.status = status
             break
         request = resume(codes.RESUME, value)
     check_answer(ws, request)

@@ -1,27 +1,41 @@
-"""What `minimize` does at each iterate: the table, the history and the callback."""
+"""What `minimize` does at each iterate: the table, the history, the callback and `gtol`."""
 
-import inspect
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from .._drivers.objectives import signature
+from ..kernel import codes
 from ..kernel.state import State
 from .result import Result
 
 
-def _takes_result(callback: Any) -> bool:
+def _form_of(callback: Any) -> str:
+    """What a callback takes: "x", the "result", or as for trust-constr "both"."""
     try:
-        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
+        parameters = signature(callback).parameters
     except (TypeError, ValueError):  # a built-in such as list.append may have no signature
-        return False
+        return "x"
+    if set(parameters) == {"intermediate_result"}:
+        return "result"
+    required = sum(p.default is p.empty and p.kind < p.VAR_POSITIONAL for p in parameters.values())
+    return "both" if required == 2 else "x"
 
 
 class Progress:
-    def __init__(self, w: State, callback: Any, table: bool, keep_history: bool) -> None:
+    def __init__(
+        self,
+        w: State,
+        callback: Any,
+        table: bool,
+        keep_history: bool,
+        is_solved: Callable[[State], bool] | None = None,
+    ) -> None:
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be callable, not {type(callback).__name__}")
-        self._w, self._callback, self._table = w, callback, table
-        self._takes_result = callback is not None and _takes_result(callback)
+        self._w, self._callback, self._table, self._is_solved = w, callback, table, is_solved
+        self._form = None if callback is None else _form_of(callback)
         self.history: list[Result] | None = [] if keep_history else None
         self._steps = self._calls = 0  # in an earlier workspace
 
@@ -40,11 +54,24 @@ class Progress:
             box=w.region.radius * w.region.size[:n] * w.limits.scale[:n],
         )
 
-    def __call__(self) -> bool:
-        """True if the callback asks to stop."""
+    def _asks_to_stop(self) -> bool:
+        x = self._w.point[: self._w.n].copy()
+        try:
+            if self._form == "both":
+                return bool(self._callback(x, self.iterate()))
+            if self._form == "result":
+                self._callback(intermediate_result=self.iterate())
+            else:
+                self._callback(x)
+        except StopIteration:
+            return True
+        return False
+
+    def __call__(self) -> int | None:
+        """The status with which to end the solve at this iterate, if any."""
         w = self._w
         if self._calls and w.nit == 0:  # the last iterate again
-            return False
+            return None
         if self._table:
             if w.nit == 0:
                 print("  NIT     FC           OBJFUN  KKT ERROR     RADIUS ACTIVE")
@@ -54,15 +81,9 @@ class Progress:
             )
         if self.history is not None:
             self.history.append(self.iterate())
-        if self._callback is not None and w.nit > 0:
-            try:
-                if self._takes_result:
-                    self._callback(intermediate_result=self.iterate())
-                else:
-                    self._callback(w.point[: w.n].copy())
-            except StopIteration:
-                return True
-        return False
+        if self._callback is not None and w.nit > 0 and self._asks_to_stop():
+            return codes.STOPPED
+        return codes.SUCCESS if self._is_solved and self._is_solved(w) else None
 
 
 def print_summary(result: Result) -> None:

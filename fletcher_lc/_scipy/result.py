@@ -1,6 +1,7 @@
 """The result of `minimize` and `least_squares`."""
 
 import sys
+from collections.abc import Callable, Iterator, Mapping, MutableMapping
 from functools import cache
 from typing import Any
 
@@ -17,6 +18,38 @@ _LISTED = 20  # active constraints in the printed summary
 _NAMED = 8  # conflicting constraints in the message
 
 
+class Deferred:
+    """An entry of a result whose `value` is computed from its `parts` when it is first read."""
+
+    value: Any
+
+    def __init__(self, *parts: Any) -> None:
+        self.parts: Any = parts
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self.parts
+
+
+def _read(entry: Any) -> Any:
+    return entry.value if isinstance(entry, Deferred) else entry
+
+
+def _trust_constr_multipliers(result: "Result") -> list[Vector]:
+    """An array for each of the user's constraints and then the bounds, with the opposite sign."""
+    owners = np.array([name.partition(" row ")[0] for name in result["row_names"]])
+    rows = [-result["row_multipliers"][owners == owner] for owner in dict.fromkeys(owners)]
+    return [*rows, -result["bound_multipliers"]]
+
+
+# Under the names that trust-constr has for them. They can be read, but are not listed as keys.
+_DERIVED: dict[str, Callable[["Result"], Any]] = {
+    "grad": lambda result: result["jac"],
+    "niter": lambda result: result["nit"],
+    "constr_violation": lambda result: max(0.0, -float(result["row_residuals"].min(initial=0.0))),
+    "v": _trust_constr_multipliers,
+}
+
+
 class Result(dict[str, Any]):
     """A dict whose keys are also attributes, like SciPy's `OptimizeResult`.
 
@@ -28,6 +61,28 @@ class Result(dict[str, Any]):
     def __new__(cls, *args: Any, **keywords: Any) -> "Result":
         scipy_result = getattr(sys.modules.get("scipy.optimize"), "OptimizeResult", None)
         return super().__new__(_also(cls, scipy_result) if scipy_result else cls)
+
+    def __getitem__(self, key: str) -> Any:
+        """Every way to read the dict goes through here."""
+        return _read(dict.__getitem__(self, key))
+
+    def __missing__(self, key: str) -> Any:
+        return _DERIVED[key](self)
+
+    def __iter__(self) -> Iterator[str]:  # without this, dict(result) would take the entries raw
+        return super().__iter__()
+
+    get: Any = Mapping.get
+    items: Any = Mapping.items
+    values: Any = Mapping.values
+    setdefault: Any = MutableMapping.setdefault
+
+    def pop(self, key: str, *default: Any) -> Any:
+        return _read(super().pop(key, *default))
+
+    def popitem(self) -> tuple[str, Any]:
+        key, entry = super().popitem()
+        return key, _read(entry)
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -45,7 +100,7 @@ class Result(dict[str, Any]):
         return list(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Result, (dict(self),)
+        return Result, (dict(dict.items(self)),)
 
     def __repr__(self) -> str:
         keys = (
@@ -108,12 +163,12 @@ def add_note(result: Result, sentence: str) -> None:
         result["message"] = f"{result['message'].removesuffix('.')}. {sentence}"
 
 
-def solution(x: Vector, ws: Workspace, blocks: list[Block], kind: type[Result] = Result) -> Result:
+def solution(x: Vector, ws: Workspace, blocks: list[Block]) -> Result:
     """What the last solve in a workspace found, in arrays of its own."""
     w, n = fields(ws), len(x)
     status, noise, multipliers, active = w.status, w.noise_level, w.multipliers, w.active
     row_multipliers = multipliers[n:].copy()
-    result = kind(
+    result = Result(
         x=x,
         fun=float(w.fun),
         jac=w.gradient[:n].copy(),

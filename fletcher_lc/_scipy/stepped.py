@@ -9,6 +9,7 @@ from numba import NumbaError
 
 from .._compiler.buffer import fields
 from .._compiler.views import Vector
+from .._drivers.pausing import run_to_end
 from .._drivers.solve import solver_for
 from .._drivers.workspace import Workspace
 from ..kernel import codes
@@ -24,7 +25,8 @@ def _run_compiled(
 ) -> None:
     """`solve`'s complex step also copes with the way that Numba takes powers."""
     try:
-        solver_for(objective.fun, "cs", None, True)(x, ws, objective.args, False, *limits)
+        loop = solver_for(objective.fun, "cs", None, True)
+        run_to_end(loop, x, ws, objective.args, False, fields(ws).noise, *limits)
     except NumbaError:
         raise NotAnalytic("fun cannot take complex numbers") from None
     except ValueError as error:
@@ -41,7 +43,7 @@ def run_by_complex_step(
     region: Region,
     ws: Workspace,
     limits: tuple[float, int, int],
-    observe: Callable[[], object] | None,
+    observe: Callable[[], int | None] | None,
 ) -> tuple[Objective, str]:
     """As `run`. Returns the objective for any further calls, and a note if differences served.
 

@@ -79,8 +79,18 @@ def prepare(
         if settings.get("memory"):
             raise ValueError("hess and hessp need a dense Γ, so memory must be 0 or None")
         settings["memory"] = 0
-    if options.get("warm_start") is not None:
-        return _warm(region, settings, options["warm_start"]), None
+    pairs = _options.pairs(options) if options else 0
+    ws, spare = _make(region, settings, options.get("warm_start"))
+    w = fields(ws)
+    if pairs and w.automatic and w.memory not in (0, pairs):  # maxcor does not choose the form
+        ws, spare = _make(region, {**settings, "memory": pairs}, options.get("warm_start"))
+        fields(ws).automatic = 1
+    return ws, spare
+
+
+def _make(region: Region, settings: dict[str, Any], earlier: Any) -> tuple[Workspace, Spare | None]:
+    if earlier is not None:
+        return _warm(region, settings, earlier), None
     if settings:
         return workspace(*region, **settings), None
     spare = _spares.pop(region.A.shape, None)

@@ -9,16 +9,18 @@ from collections.abc import Callable
 from functools import cache
 from itertools import combinations
 from math import inf
+from typing import Any
 
 import numpy as np
 
 from .._compiler.buffer import fields
-from .._compiler.views import Indices, Matrix, Vector
+from .._compiler.views import Matrix, Vector
 from .._drivers.workspace import Workspace
-from .._scipy.constraints import Region
-from ..kernel.fit.basis import DEPENDENT, RESIDUE
-from ..kernel.fit.covariance import TRUSTED_ERROR
+from .constraints import Region
 
+DEPENDENT_ROWS = 1e-11  # a singular value of unit rows that counts as zero
+ROUND_OFF = 1e-14  # an entry of a unit vector that does
+TRUSTED_ERROR = 0.05  # relative, in any direction: the most at which an inverse is given
 FIRST_STEP = 1e-4  # beside x, or beside this same number for an x that is smaller
 LONGEST_STEP = 0.1  # beside max(1, |x|)
 SHARE_OF_ROOM = 0.19  # two steps of twice the length, and the Newton step, then stay feasible
@@ -58,18 +60,18 @@ class _Surface:
         ahead, behind = [self._at(x + s) for s in steps], [self._at(x - s) for s in steps]
         if g is not None:
             g_ahead, g_behind = (np.array([s[1] for s in side]) for side in (ahead, behind))
-            bends = steps @ (g_ahead - g_behind).T / 2
+            curvature = steps @ (g_ahead - g_behind).T / 2
             terms = np.abs(steps) @ np.abs(g_ahead).T + np.abs(g_ahead - g_behind) @ np.abs(x)
-            return steps @ g, (bends + bends.T) / 2, self._precision * terms.max()
+            return steps @ g, (curvature + curvature.T) / 2, self._precision * terms.max()
         f_ahead, f_behind = (np.array([s[0] for s in side]) - f for side in (ahead, behind))
-        bends = np.diag(f_ahead + f_behind)
+        curvature = np.diag(f_ahead + f_behind)
         for i, j in combinations(range(len(steps)), 2):
             both = sum(self._at(x + sign * (steps[i] + steps[j]))[0] - f for sign in (1, -1))
-            bends[i, j] = bends[j, i] = (both - bends[i, i] - bends[j, j]) / 2
-        return (f_ahead - f_behind) / 2, bends, self._precision * abs(f) + self._noise
+            curvature[i, j] = curvature[j, i] = (both - curvature[i, i] - curvature[j, j]) / 2
+        return (f_ahead - f_behind) / 2, curvature, self._precision * abs(f) + self._noise
 
     def fit_step(self, move: Vector) -> Vector:
-        """The multiple of a move at which its bend agrees best with that over twice the length."""
+        """The multiple of a move whose curvature agrees best with that over twice the length."""
         room = self.room(move)
         sizes = np.maximum(np.abs(self.x), FIRST_STEP)
         first = min(FIRST_STEP * (sizes / np.abs(move)).min(), room)
@@ -102,10 +104,10 @@ def _invert(surface: _Surface, moves: Matrix) -> Matrix | None:
         (slopes, near, rounding), (far_slopes, far, _) = map(surface.measure, (steps, 2 * steps))
         # Richardson's extrapolation, in units that put ones on the diagonal.
         units = np.sqrt(np.abs(np.diag(near)))
-        bends = (4 * near - far / 4) / 3 / np.outer(units, units)
-        if not np.isfinite(bends).all():
+        curvature = (4 * near - far / 4) / 3 / np.outer(units, units)
+        if not np.isfinite(curvature).all():
             return None
-        values, vectors = np.linalg.eigh(bends)
+        values, vectors = np.linalg.eigh(curvature)
         whitening = vectors.T / units / np.sqrt(np.abs(values))[:, None]
         if not np.isfinite(whitening).all():
             return None
@@ -125,24 +127,23 @@ def _invert(surface: _Surface, moves: Matrix) -> Matrix | None:
     return np.asarray(moves.T @ moves)
 
 
-def _face(x: Vector, A: Matrix, active: Indices) -> Matrix:
-    """The directions that the active constraints leave free, in proportion to x."""
-    n, lengths = len(x), np.maximum(np.abs(x), FIRST_STEP)
-    free = active[:n] == 0
-    rows = (A[active[n:] != 0] * lengths)[:, free]
+def null_space(fixed: Any, rows: Matrix, lengths: Vector) -> Matrix:
+    """Moves that keep some variables and rows as they are, orthonormal in units of `lengths`."""
+    rows = (rows * lengths)[:, ~fixed]
     rows = rows[rows.any(axis=1)]
     moves = np.eye(rows.shape[1])
     if rows.size:
         _, singular, moves = np.linalg.svd(rows / np.abs(rows).max(axis=1, keepdims=True))
-        moves = moves[np.count_nonzero(singular > DEPENDENT) :]
-    face = np.zeros((len(moves), n))
-    face[:, free] = np.where(np.abs(moves) < RESIDUE, 0.0, moves)
-    return face * lengths
+        moves = moves[np.count_nonzero(singular > DEPENDENT_ROWS) :]
+    basis = np.zeros((len(moves), len(lengths)))
+    basis[:, ~fixed] = np.where(np.abs(moves) < ROUND_OFF, 0.0, moves)
+    return basis * lengths
 
 
 def inverse_hessian(sample: Sampler, x: Vector, region: Region, ws: Workspace) -> Matrix | None:
     """None if ZᵀHZ is not positive definite, as far as differences can tell."""
-    face, users_errors = _face(x, region.A, fields(ws).active), np.geterr()
+    active, users_errors = fields(ws).active != 0, np.geterr()
+    face = null_space(active[: len(x)], region.A[active[len(x) :]], np.maximum(abs(x), FIRST_STEP))
     if len(face) == 0:
         return np.zeros((len(x), len(x)))
     with np.errstate(all="ignore"):
