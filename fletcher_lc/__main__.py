@@ -1,10 +1,11 @@
-"""`python -m fletcher_lc`: compile the kernel, and solve one problem through both drivers.
+"""`python -m fletcher_lc`: compile all of the kernel, and solve one problem through both drivers.
 
 The problem is number 112 of Hock and Schittkowski: the chemical equilibrium of hydrazine and
 oxygen, as ten amounts that minimise the Gibbs energy while conserving three elements.
 """
 
 import argparse
+import os
 import sys
 import time
 
@@ -13,7 +14,8 @@ from numba import config, njit
 
 import fletcher_lc as fl
 
-from ._compiler import build, link
+from ._compiler import build, link, symbols
+from ._compiler.rehearsal import second_process
 from ._compiler.views import Vector
 
 ENERGIES = np.array(
@@ -23,6 +25,9 @@ ATOMS = np.array(
     [[1, 2, 2, 0, 0, 1, 0, 0, 0, 1], [0, 0, 0, 1, 2, 1, 1, 0, 0, 0], [0, 0, 1, 0, 0, 0, 1, 1, 2, 1]]
 )
 ELEMENTS = np.array([2.0, 1.0, 1.0])
+LEAST_ENERGY = -47.76109086
+
+_FOR_SECOND_CORE = (symbols.LIMITED, symbols.FIT)  # they take about as long as the others
 
 
 def gibbs(x: Vector) -> tuple[float, Vector]:
@@ -39,14 +44,28 @@ def compiled_gibbs(x: Vector, g: Vector) -> float:
     return f
 
 
-def main(everything: bool = False) -> int:
+def _load(*binaries: str) -> None:
+    build.on_request = True
+    for name in binaries:
+        link.BINARIES[name].load()
+
+
+def compile_everything() -> None:
+    """A second process, if there is a core for it, leaves its share in the cache."""
+    share = [name for name in _FOR_SECOND_CORE if not build.is_stored(name)]
+    if share and (os.cpu_count() or 1) > 1:
+        with second_process(f"from fletcher_lc.__main__ import _load; _load(*{share})") as second:
+            _load(*(name for name in symbols.BINARIES if name not in share))
+            if second:
+                second.wait()
+    _load(*symbols.BINARIES)
+
+
+def main() -> int:
     print(f"fletcher_lc {fl.__version__}", flush=True)
     if not config.DISABLE_JIT:
         began = time.perf_counter()
-        build.always_announce = True
-        dense, others = [link.WIDE, *link.NARROW.values()], [link.LIMITED, link.FIT]
-        for binary in [link.ENTRY, *dense, *(others if everything else [])]:
-            binary.load()
+        compile_everything()
         print(f"The compiled kernel was ready after {time.perf_counter() - began:.2f} s.")
 
     print("\nChemical equilibrium (Hock-Schittkowski 112), by fl.minimize with a Python function:")
@@ -58,10 +77,14 @@ def main(everything: bool = False) -> int:
     ws = fl.workspace(np.full(10, 1e-6), None, ATOMS, ELEMENTS, ELEMENTS)
     compiled = fl.solve(compiled_gibbs, x, ws)
     print(compiled)
-    return 0 if result.success and compiled.success else 1
+    if all(r.success and abs(r.fun - LEAST_ENERGY) < 1e-6 for r in (result, compiled)):
+        return 0
+    print(f"\nThat is wrong: the minimum is {LEAST_ENERGY}.", file=sys.stderr)
+    return 1
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m fletcher_lc", description="Compile the kernel.")
-    parser.add_argument("--all", action="store_true", help="also for large problems and fits")
-    sys.exit(main(parser.parse_args().all))
+    parser.add_argument("--all", action="store_true", help=argparse.SUPPRESS)  # now the default
+    parser.parse_args()
+    sys.exit(main())

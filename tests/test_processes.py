@@ -123,7 +123,7 @@ def test_cache_survives_races_read_only_folders_damage_and_edits(tmp_path):
     shipped.write_bytes(intact)
     for setting in ({"NUMBA_BOUNDSCHECK": "1"}, {"NUMBA_OPT": "0"}, {"NUMBA_DEBUGINFO": "1"}):
         assert compiles(**setting)
-    with (package / "kernel" / "qp" / "limited" / "gram.py").open("a") as deepest_file:
+    with (package / "kernel" / "factors" / "limited" / "gram.py").open("a") as deepest_file:
         deepest_file.write("# an edit\n")
     assert compiles()
 
@@ -169,7 +169,7 @@ def test_compiling_is_announced_to_people_only(place, monkeypatch, capsys):
         monkeypatch.setitem(sys.modules, "ipykernel", None)
     for binary in (symbols.ENTRY, symbols.WIDE):
         with pytest.raises(SystemExit):
-            build.kernel_address(binary)
+            build.kernel_address(binary, print)
     lines = capsys.readouterr().err.splitlines()
     assert ["compiling" in line for line in lines] == [True] * (place != "pipe")
 

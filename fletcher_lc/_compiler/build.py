@@ -1,7 +1,10 @@
 """Gets the kernel's machine code: from the cache, by the quick build, or by the portable one."""
 
+import os
 import sys
+import time
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -11,19 +14,29 @@ from numba import types
 from ..kernel.codes import ENTRY_POINT
 from . import cache, symbols
 from .bridges import source_of
+from .objects import load_object
+
+Check = Callable[[int], None]  # raises if the code at an address gives a wrong answer
 
 _ARGUMENTS = (types.voidptr, types.int64, types.float64)
 _NO_QUICK_BUILD = (
     "fletcher_lc cannot use its quick build with Numba {version} ({reason}). It falls back on a "
-    "portable build, which takes minutes to compile the first time, and runs more slowly."
+    "portable build, which takes minutes to compile the first time, and runs more slowly. "
+    "It will try again after a day, or when you run `python -m fletcher_lc`. "
+    "FLETCHER_LC_PORTABLE=1 chooses the portable build without this warning."
 )
+_NO_BUILD = (
+    "fletcher_lc cannot build a sound kernel with Numba {version} ({reason}). Install an earlier "
+    "Numba, or set NUMBA_DISABLE_JIT=1 to run uncompiled."
+)
+_RETRY_AFTER = 24 * 3600.0  # seconds; it can take many to fail again, but the cause may have passed
 _PURPOSES = {  # the entry is compiled too soon to need a notice
     **{name: f"up to 4 variables and {rows} rows" for name, rows in symbols.NARROW.items()},
     symbols.WIDE: "problems of moderate size",
     symbols.LIMITED: "large problems",
     symbols.FIT: "least squares",
 }
-always_announce = False
+on_request = False  # the user has asked to compile: say so, and forget earlier failures
 _warned = False
 
 
@@ -34,6 +47,14 @@ def _name(binary: str) -> str:
 def _shared(binary: str) -> str:
     """The binary that has the same source. Only the optimiser tells a narrow one apart."""
     return symbols.WIDE if binary in symbols.NARROW else binary
+
+
+def _wants_portable() -> bool:
+    return os.environ.get("FLETCHER_LC_PORTABLE", "") not in ("", "0")
+
+
+def is_stored(binary: str) -> bool:
+    return not _wants_portable() and cache.read(f"{_name(binary)}.bin") is not None
 
 
 def quick_build(binary: str) -> Any:
@@ -49,16 +70,49 @@ def quick_build(binary: str) -> Any:
     return optimised(bitcode, ENTRY_POINT, machine, symbols.NARROW.get(binary, 0)), machine
 
 
-def _portable_address(binary: str) -> int:
-    from .portable import compile_entry
+def _quick_address(binary: str, check: Check) -> int:
+    from .rehearsal import rehearsal
 
-    name = _name(_shared(binary)).replace("-", "_")
-    return compile_entry(source_of(_shared(binary)), _ARGUMENTS, name)
+    _announce(binary)
+    with rehearsal(binary) as rehearse:
+        module, machine = quick_build(binary)
+        code = bytes(machine.emit_object(module))
+        rehearse(code)
+    address = load_object(code, ENTRY_POINT)
+    check(address)
+    cache.write(f"{_name(binary)}.bin", code)
+    return address
+
+
+def _portable_address(binary: str, check: Check) -> int:
+    """Numba stores this one as it compiles it, so it is checked in each process."""
+    try:
+        from .portable import compile_entry
+
+        name = _name(_shared(binary)).replace("-", "_")
+        address = compile_entry(source_of(_shared(binary)), _ARGUMENTS, name)
+        check(address)
+    except MemoryError:
+        raise
+    except Exception as error:
+        message = _NO_BUILD.format(version=numba.__version__, reason=_summary(error))
+        raise RuntimeError(message) from error
+    return address
+
+
+def _summary(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}".splitlines()[0]
+
+
+def _recent_failure(binary: str) -> str:
+    """Why the quick build failed lately, if it did."""
+    when, _, reason = (cache.read(f"{_name(binary)}.failed") or b"0").decode().partition(" ")
+    return reason if abs(time.time() - float(when)) < _RETRY_AFTER and not on_request else ""
 
 
 def _is_watched() -> bool:
     """Whether a person sees standard error, in a terminal or a notebook."""
-    return always_announce or "ipykernel" in sys.modules or sys.stderr.isatty()
+    return on_request or "ipykernel" in sys.modules or sys.stderr.isatty()
 
 
 def _announce(binary: str) -> None:
@@ -76,24 +130,23 @@ def _warn(reason: str) -> None:
         _warned = True
 
 
-def kernel_address(binary: str) -> int:
-    stored, failed = f"{_name(binary)}.bin", f"{_name(_shared(binary))}.failed"
-    code = cache.read(stored)
-    if code is None and (reason := cache.read(failed)):  # it can take many seconds to fail again
-        _warn(reason.decode())
-        return _portable_address(binary)
+def kernel_address(binary: str, check: Check) -> int:
+    if _wants_portable():
+        return _portable_address(binary, check)
+    if code := cache.read(f"{_name(binary)}.bin"):
+        with suppress(ImportError):  # it was stored by a process with other libraries
+            return load_object(code, ENTRY_POINT)
+    if reason := _recent_failure(binary):
+        _warn(reason)
+        return _portable_address(binary, check)
     try:
-        if code is None:
-            _announce(binary)
-            module, machine = quick_build(binary)
-            code = bytes(machine.emit_object(module))
-            cache.write(stored, code)
-        return cache.load_object(code, ENTRY_POINT)
+        return _quick_address(binary, check)
     except MemoryError:
         raise
     except Exception as error:
-        reason = f"{type(error).__name__}: {error}".splitlines()[0].encode()
-        _warn(reason.decode())
-    address = _portable_address(binary)
-    cache.write(failed, reason)
+        reason = _summary(error)
+    cache.remove(f"{_name(_shared(binary))}.bc")
+    _warn(reason)
+    address = _portable_address(binary, check)
+    cache.write(f"{_name(binary)}.failed", f"{time.time()} {reason}".encode())
     return address

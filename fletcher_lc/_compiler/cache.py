@@ -1,4 +1,4 @@
-"""Compiles the kernel once, and keeps its machine code on disk.
+"""Keeps the kernel's machine code on disk.
 
 Numba's own cache watches one source file, ignores `NUMBA_BOUNDSCHECK`, and will not read from a
 folder that it cannot write. Here a file's name is a digest of everything that shapes the code, so
@@ -25,11 +25,9 @@ from .._version import __version__
 _COMPILED_IN = ("kernel", "_compiler")
 _SETTINGS = (
     *("BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT", "EXTEND_VARIABLE_LIFETIMES", "ENABLE_PROFILING"),
-    *("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "LOOP_VECTORIZE", "SLP_VECTORIZE"),
-    *("DEBUG_JIT", "DEBUG_NRT", "USING_SVML"),
+    *("LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUG_JIT", "DEBUG_NRT", "USING_SVML"),
 )
-_KEPT = 32  # files per folder; the least recently written go first
-_engines: list[Any] = []  # they own the loaded code
+_KEPT = 8  # versions in a folder, each with its files for any number of processors and settings
 
 
 def _modules(folder: Any) -> Iterator[bytes]:
@@ -51,21 +49,33 @@ def _code() -> list[bytes]:
 
 
 def _processor() -> tuple[str, ...]:
-    features = ""
-    with suppress(RuntimeError):  # LLVM cannot list them on every system
-        features = binding.get_host_cpu_features().flatten()
-    return binding.get_process_triple(), binding.get_host_cpu_name(), features
+    """The one that Numba compiles for. It is the host's only where the user has named none."""
+    features = numba.config.CPU_FEATURES
+    if features is None:
+        features = f"{numba.config.ENABLE_AVX} "
+        with suppress(RuntimeError):  # LLVM cannot list them on every system
+            features += binding.get_host_cpu_features().flatten()
+    name = numba.config.CPU_NAME
+    return (
+        binding.get_process_triple(),
+        binding.get_host_cpu_name() if name is None else name,
+        features,
+    )
+
+
+def _hash(*parts: Any) -> str:
+    hasher = hashlib.sha256()
+    for part in parts:
+        hasher.update(part if isinstance(part, bytes) else repr(part).encode())
+    return hasher.hexdigest()[:12]
 
 
 @cache
 def digest() -> str:
-    """Of everything that shapes the kernel's machine code."""
+    """Of everything that shapes the kernel's machine code: first its version, then its target."""
     versions = (__version__, sys.version, numba.__version__, llvmlite.__version__)
     settings = [getattr(numba.config, name, None) for name in _SETTINGS]
-    hasher = hashlib.sha256(repr((versions, _processor(), settings)).encode())
-    for code in _code():
-        hasher.update(code)
-    return hasher.hexdigest()[:24]
+    return f"{_hash(versions, *_code())}-{_hash(_processor(), settings)}"
 
 
 def _folders() -> Iterator[Path]:
@@ -92,22 +102,27 @@ def write(name: str, code: bytes) -> None:
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             draft = folder / f"{name}.{uuid.uuid4().hex}"
-            draft.write_bytes(hashlib.sha256(code).digest() + code)
-            draft.replace(folder / name)
-            for old in sorted(folder.glob("kernel-*"), key=os.path.getmtime)[:-_KEPT]:
-                old.unlink()
+            try:
+                draft.write_bytes(hashlib.sha256(code).digest() + code)
+                draft.replace(folder / name)
+            finally:
+                draft.unlink(missing_ok=True)
+            _evict(folder)
             return
 
 
-def load_object(code: bytes, symbol: str) -> int:
-    """Load an object file for good, and return the address of a function in it."""
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-        jit=True
-    )
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine, use_lmm=True)
-    engine.add_object_file(binding.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    _engines.append(engine)
-    return int(engine.get_function_address(symbol))
+def remove(name: str) -> None:
+    for folder in _folders():
+        with suppress(OSError):
+            (folder / name).unlink()
+
+
+def _evict(folder: Path) -> None:
+    """Delete the versions that were written to least recently."""
+    with suppress(OSError):  # another process may be doing the same
+        newest_first = sorted(folder.glob("kernel-*-*"), key=os.path.getmtime, reverse=True)
+        versions = [file.name.split("-")[1] for file in newest_first]
+        kept = list(dict.fromkeys(versions))[:_KEPT]
+        for file, version in zip(newest_first, versions, strict=True):
+            if version not in kept:
+                file.unlink()

@@ -29,17 +29,34 @@ class _Binary:
     def __init__(self, symbol: str) -> None:
         self._symbol = symbol
         self.function: Any = None
+        self._on_trial: Any = None
         self._pointer = symbols.define(symbol, self._stub)
 
     def load(self) -> Any:
         """The kernel as a ctypes function."""
         with compiler_lock:
-            if self.function is None:
+            if self.function is None and self._on_trial is None:
                 from .build import kernel_address
 
-                self._pointer.value = address = kernel_address(self._symbol)
+                self._pointer.value = address = kernel_address(self._symbol, self.check)
                 self.function = symbols.PROTOTYPE(address)
-        return self.function
+            return self._on_trial or self.function
+
+    def check(self, address: int) -> None:
+        """Try fresh code on known answers. Other threads wait at the stub, and never run it."""
+        from .known_answers import check
+
+        self._on_trial = symbols.PROTOTYPE(address)
+        try:
+            check(self._symbol)
+        finally:
+            self._on_trial = None
+
+    def is_at_hand(self) -> bool:
+        """Whether it can run without compiling."""
+        from .build import is_stored
+
+        return self.function is not None or is_stored(self._symbol)
 
     def _stub(self, address: int, operation: int, value: float) -> int:
         try:
@@ -49,10 +66,10 @@ class _Binary:
             return 0
 
 
-ENTRY, WIDE, LIMITED, FIT = map(
-    _Binary, (symbols.ENTRY, symbols.WIDE, symbols.LIMITED, symbols.FIT)
-)
-NARROW = {rows: _Binary(symbol) for symbol, rows in symbols.NARROW.items()}
+BINARIES = {symbol: _Binary(symbol) for symbol in symbols.BINARIES}
+ENTRY, WIDE = BINARIES[symbols.ENTRY], BINARIES[symbols.WIDE]
+LIMITED, FIT = BINARIES[symbols.LIMITED], BINARIES[symbols.FIT]
+NARROW = {rows: BINARIES[symbol] for symbol, rows in symbols.NARROW.items()}
 load = ENTRY.load
 
 
@@ -70,8 +87,8 @@ def bind(buffer: Vector, w: State) -> Call:
     """The kernel, applied to one buffer. The caller keeps the buffer alive."""
     if config.DISABLE_JIT:
         return partial(_interpret, buffer)
-    dense = NARROW.get(w.m_padded, WIDE) if w.width == LANES else WIDE
-    iteration = LIMITED if w.memory else dense
+    narrow = (binary for rows, binary in NARROW.items() if w.n <= LANES and w.m <= rows)
+    iteration = LIMITED if w.memory else next(narrow, WIDE)
     if w.width and not iteration.function:  # errors and Ctrl-C could not pass through the stub
         iteration.load()
     return partial(ENTRY.function or load(), address_of(buffer))

@@ -7,6 +7,7 @@ with the signature that its annotations give, and callers know it by name alone.
 
 import inspect
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from llvmlite import binding, ir
@@ -39,11 +40,25 @@ def _signature(function: Any) -> Any:
     return result(*arguments)
 
 
+def _forget(function: Any) -> None:
+    """Delete what Numba's cache holds of a function."""
+    folder = Path(njit(cache=True)(function).stats.cache_path)
+    for file in folder.glob(f"*{function.__qualname__}-*.nb[ic]"):
+        file.unlink(missing_ok=True)
+
+
+def _c_function(function: Any, signature: Any) -> Any:
+    cached = cfunc(signature, cache=True, **OPTIONS)
+    with suppress(Exception):  # a damaged file can raise anything as Numba unpickles it
+        return cached(function)
+    with suppress(Exception):  # Numba has nowhere to write, or no source file to watch
+        _forget(function)
+        return cached(function)
+    return cfunc(signature, **OPTIONS)(function)
+
+
 def _address(function: Any, signature: Any) -> int:
-    compiled = None
-    with suppress(RuntimeError, OSError):  # Numba has nowhere to write, or no source file to watch
-        compiled = cfunc(signature, cache=True, **OPTIONS)(function)
-    _c_functions.append(compiled or cfunc(signature, **OPTIONS)(function))
+    _c_functions.append(_c_function(function, signature))
     return int(_c_functions[-1].address)
 
 

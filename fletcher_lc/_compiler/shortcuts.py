@@ -8,15 +8,22 @@ import importlib
 import inspect
 import threading
 from collections.abc import Callable, Iterable
+from functools import wraps
 from typing import Any
 
-from numba import types
+import numba
+from numba import TypingError, types
 from numba.extending import (
     infer_getattr,
     intrinsic,
     lower_getattr_generic,
     overload,
     overload_attribute,
+)
+
+_NAME_HAS_GONE = (
+    f"fletcher_lc cannot run inside @njit with Numba {numba.__version__}, which lacks "
+    "`{name}`. Install an earlier Numba, or a later fletcher_lc."
 )
 
 
@@ -35,11 +42,36 @@ compiler_lock = private("compiler_lock", "global_compiler_lock") or threading.RL
 lower_constant = private("imputils", "lower_constant") or (lambda kind: lambda function: function)
 
 
+def _explained(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """Some of Numba's names for emitting code have no substitute. Say so if one has gone."""
+
+    def guarded(*arguments: Any) -> Any:
+        try:
+            return emit(*arguments)
+        except AttributeError as error:
+            owner = error.obj if inspect.ismodule(error.obj) else type(error.obj)
+            if not getattr(owner, "__module__", owner.__name__).startswith("numba."):
+                raise
+            raise TypingError(_NAME_HAS_GONE.format(name=error.name)) from error
+
+    return guarded
+
+
+def _with_explained_emitter(definition: Any) -> Any:
+    @wraps(definition)
+    def define(*kinds: Any, **keywords: Any) -> Any:
+        chosen = definition(*kinds, **keywords)
+        return chosen and (chosen[0], _explained(chosen[1]))
+
+    return define
+
+
 behind_a_call: set[Any] = set()  # functions whose instructions are not in the caller's frame
 
 
 def define_function(function: Any, definition: Any) -> None:
     """Make the definition of an `intrinsic` stand for a Python function in compiled code."""
+    definition = _with_explained_emitter(definition)
     emitter = intrinsic(prefer_literal=True)(definition)
     try:
         template = private("typing.templates", "make_intrinsic_template")(
@@ -60,6 +92,7 @@ def define_attributes(
     emit: Callable[[Any, Any, Any, Any, str], Any],
 ) -> None:
     """Give a Numba type attributes. `type_of(kind, name)` is None where there is no such one."""
+    emit = _explained(emit)
     try:
 
         class Attributes(private("typing.templates", "AttributeTemplate")):  # type: ignore[misc]

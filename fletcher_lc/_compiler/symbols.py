@@ -20,6 +20,7 @@ FIT = "fletcher_lc_fit"
 # The copies of the iteration, with the rows that each narrow one has room for.
 WIDE, LIMITED = "fletcher_lc_dense", "fletcher_lc_limited"
 NARROW = {f"fletcher_lc_narrow_{rows}": rows for rows in (FEW_ROWS, SOME_ROWS)}
+BINARIES = (ENTRY, WIDE, *NARROW, LIMITED, FIT)
 
 
 def define(name: str, function: Callable[[int, int, float], int]) -> ctypes.c_void_p:

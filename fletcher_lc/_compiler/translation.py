@@ -258,7 +258,7 @@ def _c_wrapper(compiled: Any, name: str) -> Any:
 def target_machine() -> Any:
     """Numba's own loads a 64-bit address for each constant and each call, which x86-64 can spare.
 
-    `cache.load_object` puts code and constants side by side, so relative addresses reach.
+    `objects.load_object` puts code and constants side by side, so relative addresses reach.
     """
     codegen = cpu_target.target_context.codegen()
     triple = binding.get_process_triple()

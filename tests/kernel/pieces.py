@@ -5,9 +5,9 @@ from functools import cache
 
 from numba import config, types
 
-from fletcher_lc._compiler import cache as _cache
 from fletcher_lc._compiler.jit import kernel, with_globals
 from fletcher_lc._compiler.layout import view
+from fletcher_lc._compiler.objects import load_object
 from fletcher_lc._compiler.optimisation import optimised
 from fletcher_lc._compiler.translation import target_machine, translate
 from fletcher_lc.kernel.forms import DENSE, in_form
@@ -34,7 +34,7 @@ def assembly(function):
 
 @cache
 def _compiled(function):
-    address = _cache.load_object(target_machine().emit_object(_module(function)), "piece")
+    address = load_object(target_machine().emit_object(_module(function)), "piece")
     return ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(address)
 
 
