@@ -107,6 +107,8 @@ def behind_fmin(module: Any, name: str, method: str) -> None:
             fun, jac = fun.fun, True
         named = {key: options.pop(key) for key in ("bounds", "constraints") if key in options}
         del options["callback"]
+        if "bounds" in named and named["bounds"] is not None and not len(named["bounds"]):
+            del named["bounds"]
         return minimize(fun, x0, args, method=method, jac=jac, options=options, **named)
 
     setattr(module, name, solve)

@@ -74,6 +74,15 @@ def test_gtol_is_not_met_at_a_limit_that_should_be_left():
         assert result.x == pytest.approx(1, abs=1e-3)
 
 
+def test_tol_is_also_gtol_for_the_methods_that_have_one():
+    def logistic(x):  # it has no minimum, so only an absolute test can end the solve soon
+        return np.logaddexp(0, -x[0]), -1 / (1 + np.exp(x))
+
+    result = fl.minimize(logistic, [0], jac=True, method="L-BFGS-B", tol=1e-5)
+    assert "within gtol" in result.message and 1e-8 < -result.jac[0] <= 1e-5
+    assert "gtol" not in fl.minimize(rosen, START, method="SLSQP", tol=1e-5).message
+
+
 def test_tiny_ftol_leaves_the_end_to_gtol():
     for options in ({}, {"ftol": 0}, {"ftol": 1e-14}):
         result = fl.minimize(rosen, START, jac=rosen_der, gtol=1e-9, **options)

@@ -149,7 +149,7 @@ def minimize(
     x0 : vector or number
         The start, feasible or not.
     method
-        Ignored, so that a call with ``method="SLSQP"`` needs no other change.
+        A call that names one of SciPy's needs no change. If that has a `gtol`, `tol` sets it too.
     jac : True, function, "cs" or None
         With None the gradient comes from differences. With "cs" it comes from the complex step,
         or from differences if `fun` does not allow that.
@@ -179,6 +179,8 @@ def minimize(
     if not (method is None or isinstance(method, str) or method is minimize):
         raise TypeError("method, the fourth argument, must be a name or None; pass jac by keyword")
     options = _options.gather(options, more_options)
+    if tol is not None:
+        options = _options.spread_tol(options, method, tol)
     limits, level = _options.limits(options, tol), _options.print_level(options)
     objective = Objective(fun, as_tuple(args), jac, hess, hessp)
     x = read_start(x0, "x0")

@@ -26,6 +26,7 @@ _KNOWN = frozenset(
     + ("ftol", "disp", "iprint", "eps", "finite_diff_rel_step", "workers")
     + ("gtol", "norm", "maxfun", "maxcor", "return_all", "hess_inv0", "verbose", *_WITHOUT_MEANING)
 )
+_WITH_GTOL = ("l-bfgs-b", "bfgs", "cg", "tnc", "trust-constr")
 _DEFAULT_LIMITS = budget(None, None, None)
 _LEAST_FTOL = float(np.finfo(float).eps)
 _COARSEST_STEP = 1e-3  # relative: the iteration cannot tell much at a precision beyond its square
@@ -48,6 +49,13 @@ def gather(options: Any, keywords: dict[str, Any]) -> dict[str, Any]:
     if unknown:
         warn(f"Unknown solver options: {', '.join(unknown)}", 3)
     return merged
+
+
+def spread_tol(options: dict[str, Any], method: Any, tol: Any) -> dict[str, Any]:
+    """For the methods that have a `gtol`, SciPy's `tol` is its default."""
+    if isinstance(method, str) and method.lower() in _WITH_GTOL and options.get("gtol") is None:
+        return {**options, "gtol": budget(tol, None, None)[0]}
+    return options
 
 
 def tolerance(options: dict[str, Any], name: str) -> float | None:
