@@ -14,7 +14,8 @@ import pandas as pd
 Fits = Iterator[tuple[str, Callable[[], object]]]
 
 # The first values of the series with which statsmodels documents ETSModel.
-OIL = [111.0091, 130.8284, 141.2871, 154.2278, 162.7409, 192.1665, 240.7997, 304.2174, 384.0046]
+OIL = [111.0091346, 130.8284341, 141.2870879, 154.2277747, 162.7408654]
+OIL += [192.1664835, 240.7997253, 304.2173901, 384.0045673]
 
 
 def scikit_learn() -> Fits:

@@ -77,6 +77,17 @@ def test_lost_term_of_a_variable_that_rests_on_its_bound():
     assert result.x == pytest.approx([0.625, 0, 0, 0, 0, 0.375], abs=1e-6)
 
 
+@pytest.mark.parametrize("units", [[1e-8, 1], [1e8, 1e-8], [1, 1e8]])
+def test_lost_term_in_any_units(units):
+    def f(x):
+        u = x / units
+        return (u[0] - 1) ** 2 + (u[1] - u[0]) ** 2 + 0.01 * abs(u[1] - 2) ** 2
+
+    result = fl.minimize(f, np.multiply(units, [5, 2]), jac="cs")
+    assert "Differences took the place" in result.message
+    assert result.x[1] / units[1] == pytest.approx(1.04 / 1.02, abs=1e-4)
+
+
 def test_jitted_function_with_a_real_signature():
     result = fl.minimize(njit("float64(float64[:])")(lambda x: (x[0] - 1) ** 2), [0], jac="cs")
     assert result.x == pytest.approx(1) and "cannot take complex numbers" in result.message
@@ -86,7 +97,7 @@ def test_jitted_function_with_a_power_of_a_negative_number():
     quartic = njit(lambda x: (x[0] - 3) ** 4 + x[0] ** 2)
     compiled, watched = (fl.minimize(quartic, [5], jac="cs", history=keep) for keep in (0, 1))
     assert compiled.x == pytest.approx(2) and watched.x == pytest.approx(2)
-    assert "complex" not in compiled.message and "alters imaginary parts" in watched.message
+    assert "complex" not in compiled.message and "complex" not in watched.message
 
 
 @pytest.mark.parametrize("maxfev", [1, 20, 45, 100])

@@ -16,7 +16,7 @@ from .._compiler.twins import both_modes
 from ..kernel import codes
 
 NOT_COMPLEX = 'with jac="cs", fg must take a vector of complex numbers; else use jac=False'
-_DROPPED = (
+DROPPED = (
     'with jac="cs", fg must carry imaginary parts through to its result, but it drops some, as '
     "abs, .real, norm and arrays of floats do. Rewrite those, or use jac=False"
 )
@@ -40,12 +40,18 @@ _ROUNDING = 100 * _EPSILON
 
 
 @both_modes
+def calls_in_hand(n: int, comparisons: int) -> int:
+    """The most that one gradient and some comparisons with differences take."""
+    return (1 + comparisons) * (2 * n + 1) + comparisons * 2 * len(_SPACINGS)
+
+
+@both_modes
 def prepare(ws: Any) -> None:
     """Before a solve: keep calls in hand, and put the far end of the line in `linear`."""
     w = fields(ws)
     n = w.n
     point, far = w.point, w.linear
-    w.maxfev = min(w.maxfev, max(1, w.maxfev - 2 * (2 * n + 1) - 2 * len(_SPACINGS)))
+    w.maxfev = min(w.maxfev, max(1, w.maxfev - calls_in_hand(n, 1)))
     for i in range(n):
         far[i] = point[i]
     if w.warm and w.m:  # a projection would lose the working set, so the first point serves instead
@@ -71,75 +77,86 @@ def _along(x: Any, far: Any, t: float, out: Any) -> None:
         out[i] = x[i] + t * (far[i] - x[i]) if t else x[i]
 
 
-def for_objective(f: Any, compile: Callable[[Any], Any]) -> Any:
-    """`evaluate` and `verify` for one objective. f gets a copy of x, which it may overwrite."""
+def for_function(f: Any, compile: Callable[[Any], Any]) -> Any:
+    """`slopes` and `disagrees` for an f that gives a number, or in Python a vector.
+
+    Both work on the line from x to `far`, and count their calls in `tally.nfev`. f gets the
+    complex z or the real y, which it may overwrite.
+    """
 
     @compile
-    def slopes(ws: Any, t: float, args: Any) -> float:
-        """At t = 0 the gradient, in place. Further along the line, the slope along it."""
-        w = fields(ws)
-        x, far, gradient, z = w.point, w.linear, w.gradient, complex_scratch(ws)
+    def slopes(tally: Any, x: Any, far: Any, t: float, z: Any, out: Any, args: Any) -> Any:
+        """At t = 0, put the derivative by each variable in `out`. Else give the line's slope."""
         _along(x, far, t, z)
         base, total = f(z, *args), 0.0
+        tally.nfev += 1
         if not np.iscomplexobj(base):
-            raise ValueError(_DROPPED)
-        w.nfev += 1
+            raise ValueError(DROPPED)
+        is_polar = np.any(base.imag != 0.0)
         for i in range(len(z)):
             size = abs(x[i])
-            step = _LONG_STEP * max(size, 1.0) if base.imag else max(_TINY_STEP * size, _LEAST_STEP)
-            for last_try in (not base.imag or size >= 1.0, True):
+            step = _LONG_STEP * max(size, 1.0) if is_polar else max(_TINY_STEP * size, _LEAST_STEP)
+            for last_try in (not is_polar or size >= 1.0, True):
                 _along(x, far, t, z)
                 z[i] += step * 1j
                 change = f(z, *args) - base
-                w.nfev += 1
+                tally.nfev += 1
                 rise = abs(change.imag) + step * abs(base.real)
-                if last_try or abs(change.real) <= _BENT * rise:
+                if last_try or np.all(abs(change.real) <= _BENT * rise):
                     break
                 step = max(_LONG_STEP * size, _LEAST_LONG_STEP)
             if t:
-                total += (far[i] - x[i]) * change.imag / step
+                total = total + (far[i] - x[i]) * change.imag / step
             else:
-                gradient[i] = change.imag / step
+                out[i] = change.imag / step
         return total
 
     @compile
-    def value_at(ws: Any, t: float, args: Any) -> float:
-        w = fields(ws)
-        y = w.new_lower[: w.n]
-        _along(w.point, w.linear, t, y)
-        return f(y, *args).real
+    def disagrees(tally: Any, x: Any, far: Any, z: Any, y: Any, noise: float, args: Any) -> bool:
+        """Whether differences show another slope, and the same one at every spacing."""
+        slope, last, is_wrong = slopes(tally, x, far, _ALONG, z, y, args), np.nan, True
+        for spacing in _SPACINGS:
+            _along(x, far, _ALONG + spacing, y)
+            ahead = f(y, *args).real
+            _along(x, far, _ALONG - spacing, y)
+            behind = f(y, *args).real
+            tally.nfev += 2
+            miss = (ahead - behind) / (2 * spacing) - slope
+            blur = (_ROUNDING * abs(ahead) + noise) / spacing
+            shows = (ahead != behind) & (abs(miss) > _AGREE * abs(slope) + blur)
+            is_wrong = is_wrong & shows & np.logical_not(abs(miss - last) > _STAYS * abs(miss))
+            if not np.any(is_wrong):
+                return False
+            last = miss
+        return True
+
+    return slopes, disagrees
+
+
+def for_objective(f: Any, compile: Callable[[Any], Any]) -> Any:
+    """`evaluate` and `verify` for a solve in a workspace that `prepare` has seen."""
+    slopes, disagrees = for_function(f, compile)
 
     @compile
     def evaluate(ws: Any, args: Any) -> float:
         """f at `point`, with the gradient if the kernel wants it."""
         w = fields(ws)
+        x, far, y = w.point, w.linear, w.new_lower[: w.n]
         if w.warm and w.m and w.nfev == 0:
-            _along(w.point, w.linear, 0.0, w.linear)
-        value = value_at(ws, 0.0, args)
+            _along(x, far, 0.0, far)
+        _along(x, far, 0.0, y)
+        value = f(y, *args).real
         if isfinite(value) and value <= w.gradient_below:
-            slopes(ws, 0.0, args)
+            slopes(w, x, far, 0.0, complex_scratch(ws), w.gradient, args)
         return value
 
     @compile
     def verify(ws: Any, args: Any) -> None:
         """After a solve, raise if imaginary parts get lost."""
         w = fields(ws)
+        far, z, y = w.linear, complex_scratch(ws), w.new_lower[: w.n]
         ended = w.status in (codes.SUCCESS, codes.STALLED, codes.MAX_ITERATIONS)
-        if not (ended and isfinite(w.linear[0])):
-            return
-        slope, last = slopes(ws, _ALONG, args), np.nan
-        for spacing in _SPACINGS:
-            ahead, behind = (
-                value_at(ws, _ALONG + spacing, args),
-                value_at(ws, _ALONG - spacing, args),
-            )
-            w.nfev += 2
-            miss = (ahead - behind) / (2 * spacing) - slope
-            blur = (_ROUNDING * abs(ahead) + w.noise_level) / spacing
-            shows = ahead != behind and abs(miss) > _AGREE * abs(slope) + blur
-            if not shows or abs(miss - last) > _STAYS * abs(miss):
-                return
-            last = miss
-        raise ValueError(_DROPPED)
+        if ended and isfinite(far[0]) and disagrees(w, w.point, far, z, y, w.noise_level, args):
+            raise ValueError(DROPPED)
 
     return evaluate, verify

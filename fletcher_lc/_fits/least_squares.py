@@ -198,7 +198,7 @@ def least_squares(
     try:
         run(state.GIVEN if callable(jac) or step else SCHEMES[jac], first)
         if step and w.status in (codes.SUCCESS, codes.STALLED):
-            step.check(w.point[:n], r, own.columns[:n, : own.k])
+            step.check(w.point[:n])
     except NotAnalytic as reason:
         note, spent = reason.note, residuals.calls
         run(state.TWO_POINT, start(solver, w.point[:n].copy(), False, tol, max(1, calls - spent)))

@@ -52,11 +52,10 @@ class Residuals:
                 f"got {len(values)} after {len(out)}"
             )
         out[:] = values
-        self._last = out
 
     def fill_jacobian(self, x: Vector, out: Matrix) -> None:
         if self.complex_step:
-            out[:] = self.complex_step.derivatives(x, self._last).T
+            out[:] = self.complex_step.derivatives(x, len(out)).T
             return
         given = self._jac(x.copy())
         J = as_floats(given @ np.eye(len(x)) if hasattr(given, "matvec") else given, "jac")

@@ -1,8 +1,7 @@
-"""Derivatives by the complex step, and the check that a function allows it.
+"""The drivers' complex step, for callers that go on with differences if it does not suit f.
 
-∂f/∂xᵢ = Im f(x + ih·eᵢ)/h has no cancellation, so h can be tiny. It is wrong if some operation in
-f drops or mangles the imaginary part, and `abs` does that silently. So it is compared with real
-differences, along moves into the interior of the feasible set.
+It is compared with differences at the first point and at the last, as a term that is lost may have
+had no slope at one of them.
 """
 
 import warnings
@@ -12,16 +11,13 @@ from typing import Any
 import numpy as np
 
 from .._compiler.views import Vector
+from .._drivers.complex_step import for_function
 from .._drivers.subproblems import find_feasible
 from .constraints import Region
 
-STEP = 2.0**-300
-AGREEMENT = 1e-6  # with differences, beside the slope and the bend over a variable's size
-SETTLED = 10.0  # times the change from the last difference: its likely error
-SPAN = 1e-4  # of the longest real difference, beside the variables' sizes
-SHARES = (1.0, 2.0**-4, 2.0**-8, 2.0**-12)  # of the span, until the differences settle
+LINES = 2  # along which `check` compares
+SPAN = 0.1  # of each line, beside the variables' sizes
 MARGINS = (0.1, 1e-3, 0.0)  # inside each limit, beside the span, until one leaves room
-CALLS_TO_CHECK = 2 * 2 * len(SHARES)  # at most: two moves, two samples for each share
 DROPPED = "fun drops or alters imaginary parts, as abs and float do"
 
 
@@ -54,62 +50,40 @@ def _inward_move(x: Vector, region: Region, spans: Vector) -> Vector:
 
 
 class ComplexStep:
-    """For `function(x)`, which gives a number or a vector. `calls` counts the calls made here."""
+    """For `function(x)`, which gives a number or a vector. `nfev` counts the calls made here."""
 
     def __init__(self, function: Callable[[Any], Any], region: Region) -> None:
         self._function, self._region = function, region
-        self.calls = 0
+        self._slopes, self._disagrees = for_function(self._call, lambda function: function)
+        self.nfev = 0
         self._checked = False
 
     def _call(self, x: Any) -> Any:
-        self.calls += 1
-        return np.asarray(self._function(x)).reshape(-1)
+        np.clip(x.real, *self._region[:2], out=x.real)
+        if not np.iscomplexobj(x):
+            return np.array(self._function(x.copy())).reshape(-1)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("error", np.exceptions.ComplexWarning)
+                return np.array(self._function(x.copy()), complex).reshape(-1)
+        except Exception as error:  # it has just taken the real x, so the type is at fault
+            self.nfev += 1
+            raise NotAnalytic(f"fun cannot take complex numbers ({type(error).__name__})") from None
 
-    def derivatives(self, x: Vector, value: Any) -> Any:
-        """A row for each variable, at x where the function is `value`. The first are checked."""
-        rows = np.empty((len(x), np.size(value)))
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", np.exceptions.ComplexWarning)
-            for i in range(len(x)):
-                point = x.astype(complex)
-                point.imag[i] = STEP
-                try:
-                    rows[i] = self._call(point).astype(complex).imag / STEP
-                except Exception as error:  # it has just taken the real x, so the type is at fault
-                    reason = f"fun cannot take complex numbers ({type(error).__name__})"
-                    raise NotAnalytic(reason) from None
-        if (np.abs(rows) * STEP**0.5 > 1.0 + np.abs(value)).any():  # rounding error, magnified
-            raise NotAnalytic(DROPPED)
+    def derivatives(self, x: Vector, count: int) -> Any:
+        """A row of `count` for each variable. The first finite ones are checked."""
+        rows = np.empty((len(x), count))
+        self._slopes(self, x, x, 0.0, x.astype(complex), rows, ())
         if not self._checked and np.isfinite(rows).all():
             self._checked = True
-            self.check(x, value, rows)
+            self.check(x)
         return rows
 
-    def check(self, x: Vector, value: Any, rows: Any) -> None:
+    def check(self, x: Vector) -> None:
         """Moves in proportion to x suit any units, and those of at least 1 reach the zeros too."""
         for sizes in (np.abs(x), np.maximum(np.abs(x), 1.0)):
             move = _inward_move(x, self._region, SPAN * sizes)
-            if move.any() and self._disagrees(x, value, rows, move):
-                raise NotAnalytic(DROPPED)
-
-    def _disagrees(self, x: Vector, value: Any, rows: Any, move: Vector) -> bool:
-        """Whether differences settle on another slope. Beside a singularity they never settle."""
-        claimed, terms = move @ rows, np.abs(move) @ np.abs(rows)
-        rounding = 40 * np.finfo(float).eps * (np.abs(value) + np.abs(x) @ np.abs(rows))
-        last = np.nan
-        for share in SHARES:
-            near, far = (
-                self._call(np.clip(x + t * move, *self._region[:2])).real
-                for t in (share / 2, share)
-            )
             with np.errstate(all="ignore"):
-                slope = (4 * (near - value) - (far - value)) / share
-                bend = 4 * np.abs(far - 2 * near + value) / share**2
-                miss = np.abs(slope - claimed)
-                doubt = SETTLED * np.abs(slope - last) + AGREEMENT * terms + rounding / share
-                if ((miss > doubt) & (SETTLED * np.abs(slope - last) <= np.abs(slope))).any():
-                    return True
-                if (miss <= AGREEMENT * (terms + bend / SPAN) + rounding / share).all():
-                    return False
-            last = slope
-        return False
+                scratch = x.astype(complex), x.copy()
+                if move.any() and self._disagrees(self, x, x + move, *scratch, 0.0, ()):
+                    raise NotAnalytic(DROPPED)

@@ -94,9 +94,10 @@ def _add_inverse_hessian(
 ) -> None:
     def sample(x: Vector) -> tuple[float, Vector | None]:
         g = np.full(len(x), 0.0 if objective.in_place else np.nan)
+        value = objective.evaluate(x, g)
         result.nfev += objective.calls_each
         result.njev += objective.has_gradient
-        return objective.evaluate(x, g), g if objective.has_gradient else None
+        return value, g if objective.has_gradient else None
 
     inverse = inverse_hessian(sample, result.x, region, ws) if result.success else None
     result.hess_inv = np.full((len(result.x),) * 2, np.nan) if inverse is None else inverse

@@ -41,7 +41,7 @@ def _fills_gradient(fun: Any, arguments: int) -> bool:
 class Objective:
     """`jac` is True (fun returns f and g), a function, or None (differences)."""
 
-    calls_each = 1  # of fun, for an evaluation
+    calls_each = 1  # of fun, in the last evaluation
     values_at: Any = None  # evaluates fun at several points in parallel
 
     def __init__(
