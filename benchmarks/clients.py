@@ -7,7 +7,7 @@ Words choose the fits whose names hold one of them, and -v prints each fit. Ever
 library makes of a gradient method is solved by both, from the same start. The library then goes on
 with our result, so a field that it misses counts as a failure.
 
-A success is false if f is above the best known by 1e-4 of max(1, |f|), and a tight restart from
+A success is false if f is above SciPy's by 1e-4 of max(1, |f|), and a tight restart from
 there confirms that it was no local minimum. A stop on the caller's own gtol is counted apart.
 """
 
@@ -43,7 +43,8 @@ class Comparison(NamedTuple):
     is_short: bool  # we report success above a minimum
 
 
-comparisons: list[Comparison] = []
+comparisons: list[Comparison] = []  # of the current fit
+running: list[bool] = []  # not empty during a comparison
 
 
 def counted(solver: Any, fun: Any, x0: Any, keywords: dict[str, Any]) -> tuple[Any, Run]:
@@ -77,9 +78,6 @@ def compare(theirs: Any, ours: Any, restart: Any, fun: Any, x0: Any, keywords: A
         running.clear()
     comparisons.append(Comparison(their_run, our_run, is_short))
     return result
-
-
-running: list[bool] = []
 
 
 def tight(fun: Any, x0: Any, **keywords: Any) -> Any:
@@ -172,6 +170,7 @@ def main(words: list[str], verbose: bool) -> None:
                     totals["all"][key] += value
     totals["all"] = totals.pop("all")
     print(f"| library | {' | '.join(totals['all'])}, over SciPy's |")
+    print("| --- " * (len(totals["all"]) + 1) + "|")
     for library, total in totals.items():
         ratio = np.exp(total.pop("calls") / total["fits"])
         print(f"| {library} | {' | '.join(f'{v:.0f}' for v in total.values())} | {ratio:.2f} |")

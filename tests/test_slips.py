@@ -81,6 +81,29 @@ def test_second_thread_is_refused_and_the_first_is_undisturbed():
 
 
 @njit
+def intruding(x, g, ws, outcomes):
+    """Makes the call that a second thread would, at a moment when the first is sure to be busy."""
+    if outcomes[0] < 0:
+        raise ZeroDivisionError
+    try:
+        fl.solve_quadratic(None, 1.0, x.copy(), ws)
+    except Exception:
+        outcomes[0] += 1
+    return valley(x, g, 1.0)
+
+
+def test_compiled_code_refuses_a_workspace_in_use_and_frees_it_after_an_exception():
+    solve = njit(lambda x, ws, outcomes: fl.solve(intruding, x, ws, (ws, outcomes)))
+    x, ws, refused = np.zeros(2), fl.workspace([0, 0], 9), np.zeros(1)
+    with pytest.raises(ZeroDivisionError):
+        solve(x, ws, -np.ones(1))
+    with pytest.raises(ValueError, match="must be finite"):
+        solve(x * np.nan, ws, refused)
+    result = solve(x, ws, refused)
+    assert result.success and x == pytest.approx(1, abs=1e-4) and refused[0] == result.nfev
+
+
+@njit
 def slow(x, g, calls):
     """Stands for a model that takes milliseconds, and needs thousands of calls."""
     calls[0] += 1

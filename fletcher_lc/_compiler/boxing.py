@@ -14,8 +14,8 @@ from numba.extending import (
 )
 
 from .buffer import ARRAY, WORKSPACE, WorkspaceType, hold
-from .shortcuts import lower_constant
-from .twins import LEAN, borrowed, guarded, twin
+from .shortcuts import _explained, lower_constant
+from .twins import LEAN, borrowed, twin
 
 
 def define_workspace(python_class: Any, wrap: Callable[[Any], Any]) -> None:
@@ -24,7 +24,7 @@ def define_workspace(python_class: Any, wrap: Callable[[Any], Any]) -> None:
     as_numba_type.register(python_class, WORKSPACE)
 
     @unbox(WorkspaceType)
-    @guarded
+    @_explained
     def from_python(kind: WorkspaceType, ws: Any, c: Any) -> NativeValue:
         stored = c.pyapi.object_getattr_string(ws, "_array")
         array = c.unbox(ARRAY, stored)
@@ -32,7 +32,7 @@ def define_workspace(python_class: Any, wrap: Callable[[Any], Any]) -> None:
         return NativeValue(hold(c.context, c.builder, array.value), is_error=array.is_error)
 
     @box(WorkspaceType)
-    @guarded
+    @_explained
     def to_python(kind: WorkspaceType, ws: Any, c: Any) -> Any:
         array = c.box(ARRAY, c.builder.extract_value(ws, 0))
         constructor = c.pyapi.unserialize(c.pyapi.serialize_object(python_class))

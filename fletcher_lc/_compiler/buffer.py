@@ -58,7 +58,7 @@ def _array(context: Any, builder: Any, holder: Any) -> Any:
     return cgutils.create_struct_proxy(ARRAY)(context, builder, builder.extract_value(holder, 0))
 
 
-def _slots(context: Any, builder: Any, holder: Any) -> Any:
+def own_slots(context: Any, builder: Any, holder: Any) -> Any:
     return builder.bitcast(_array(context, builder, holder).data, _INTEGER.as_pointer())
 
 
@@ -68,7 +68,7 @@ def read_slot(builder: Any, slots: Any, name: str) -> Any:
 
 def current_slots(context: Any, builder: Any, holder: Any) -> Any:
     """The workspace's own slots, or its successor's."""
-    own = _slots(context, builder, holder)
+    own = own_slots(context, builder, holder)
     successor = builder.inttoptr(read_slot(builder, own, "successor"), own.type)
     return builder.select(cgutils.is_null(builder, successor), own, successor)
 
@@ -92,7 +92,7 @@ def _field_type(_: Any, name: str) -> types.Type | None:
 
 
 def _get(context: Any, builder: Any, kind: FieldsType, holder: Any, name: str) -> Any:
-    field, slots = layout.FIELDS[name], _slots(context, builder, holder)
+    field, slots = layout.FIELDS[name], own_slots(context, builder, holder)
     if not field.extents:
         return builder.load(layout.slot_pointer(builder, slots, field.slot, field.integer))
     data = layout.slot_pointer(builder, slots, read_slot(builder, slots, name))
@@ -111,7 +111,7 @@ define_attributes(
 @lower_setattr_generic(FieldsType)
 def _set(context: Any, builder: Any, sig: Any, args: Any, name: str) -> None:
     layout.store_scalar(
-        context, builder, _slots(context, builder, args[0]), name, args[1], sig.args[1]
+        context, builder, own_slots(context, builder, args[0]), name, args[1], sig.args[1]
     )
 
 

@@ -2,6 +2,7 @@
 
 from ..kernel import codes
 
+IN_USE = "ws is in use: a nested or parallel solve needs its own workspace"
 KERNEL_FAILED = "the kernel could not be loaded, or failed a bounds check"
 
 _OF_LIMITS = {

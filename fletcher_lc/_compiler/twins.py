@@ -1,10 +1,8 @@
 """Ways to write a driver once, for Python and for compiled code alike."""
 
 from collections.abc import Callable
-from functools import wraps
 from typing import Any, TypeVar
 
-import numba
 from numba import TypingError, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
@@ -41,30 +39,10 @@ def twin(function: Callable[..., Any]) -> Callable[[Any], Any]:
     """
 
     def register(definition: Any) -> Any:
-        @wraps(definition)
-        def guarded_definition(*kinds: Any) -> Any:
-            typed = definition(*kinds)
-            return typed and (typed[0], guarded(typed[1]))
-
-        define_function(function, guarded_definition)
+        define_function(function, definition)
         return definition
 
     return register
-
-
-def guarded(emit: Callable[..., Any]) -> Callable[..., Any]:
-    """Name the cause, should a release of Numba drop a helper that has no substitute."""
-
-    def attempt(*arguments: Any) -> Any:
-        try:
-            return emit(*arguments)
-        except AttributeError as error:
-            raise TypingError(
-                f"fletcher_lc cannot compile this call with Numba {numba.__version__} ({error}). "
-                "Upgrade fletcher_lc, or install an older Numba."
-            ) from error
-
-    return attempt
 
 
 class _PythonOnly(types.Callable):

@@ -26,10 +26,10 @@ _TINY_STEP, _LEAST_STEP = 2.0**-80, 2.0**-500  # relative to x, and where x is z
 # Numba raises a negative number to a power in polar form, which leaves rounding error in the
 # imaginary part. The step must then be long enough to stand out, as for a central difference.
 _LONG_STEP, _LEAST_LONG_STEP = 2.0**-20, 2.0**-36
-_BENT = 1e-3  # the relative change in slope, over a long step, that shows a singularity nearby
+_CURVED = 1e-3  # the relative change in slope, over a long step, that shows a singularity nearby
 
-_NUDGE = 0.1  # of each variable's size or range: how far from the start the line's far end lies
-_GOLDEN = 0.6180339887498949  # its multiples spread evenly, so no two nudges cancel
+_PERTURBATION = 0.1  # of each variable's size or range: from the start to the line's far end
+_GOLDEN = 0.6180339887498949  # its multiples spread evenly, so no two moves cancel
 _ALONG = 1e-3  # how far along the line to compare: near the result, but off its singularities
 
 # Truncation error falls with the spacing and noise grows, but a fault stays as it is. The ratios
@@ -61,9 +61,9 @@ def prepare(ws: Any) -> None:
     for i in range(n):
         if isfinite(point[i]):
             inside = min(max(point[i], lower[i]), upper[i])
-            nudge = _NUDGE * min(max(1.0, abs(inside)), upper[i] - lower[i])
-            nudge *= 0.5 + 0.5 * (_GOLDEN * (i + 1) % 1.0)
-            point[i] = inside + (nudge if upper[i] - inside >= inside - lower[i] else -nudge)
+            move = _PERTURBATION * min(max(1.0, abs(inside)), upper[i] - lower[i])
+            move *= 0.5 + 0.5 * (_GOLDEN * (i + 1) % 1.0)
+            point[i] = inside + (move if upper[i] - inside >= inside - lower[i] else -move)
     if w.m:
         call(ws, codes.FIND_FEASIBLE, 0.0)
     found = not w.m or w.status == codes.SUCCESS
@@ -102,7 +102,7 @@ def for_function(f: Any, compile: Callable[[Any], Any]) -> Any:
                 change = f(z, *args) - base
                 tally.nfev += 1
                 rise = abs(change.imag) + step * abs(base.real)
-                if last_try or np.all(abs(change.real) <= _BENT * rise):
+                if last_try or np.all(abs(change.real) <= _CURVED * rise):
                     break
                 step = max(_LONG_STEP * size, _LEAST_LONG_STEP)
             if t:
@@ -122,8 +122,8 @@ def for_function(f: Any, compile: Callable[[Any], Any]) -> Any:
             behind = f(y, *args).real
             tally.nfev += 2
             miss = (ahead - behind) / (2 * spacing) - slope
-            blur = (_ROUNDING * abs(ahead) + noise) / spacing
-            shows = (ahead != behind) & (abs(miss) > _AGREE * abs(slope) + blur)
+            error = (_ROUNDING * abs(ahead) + noise) / spacing
+            shows = (ahead != behind) & (abs(miss) > _AGREE * abs(slope) + error)
             is_wrong = is_wrong & shows & np.logical_not(abs(miss - last) > _STAYS * abs(miss))
             if not np.any(is_wrong):
                 return False

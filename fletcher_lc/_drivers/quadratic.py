@@ -7,6 +7,7 @@ from numba.extending import overload
 from numpy.typing import ArrayLike
 
 from .._compiler.buffer import call, fields, need_dense
+from .._compiler.claims import claim, end_claim
 from .._compiler.copying import get_vector, put_matrix, put_vector
 from .._compiler.refusals import REFUSALS
 from .._compiler.twins import LEAN, both_modes
@@ -88,6 +89,13 @@ def _solve_quadratic(
     H: Any, c: Any, x: Any, ws: Any, warm: Any = False, tol: Any = None, maxiter: Any = None
 ) -> Any:
     check_types(x, ws)
-    return lambda H, c, x, ws, warm=False, tol=None, maxiter=None: _run(
-        H, c, x, ws, warm, tol, maxiter
-    )
+
+    def implementation(
+        H: Any, c: Any, x: Any, ws: Any, warm: Any = False, tol: Any = None, maxiter: Any = None
+    ) -> Any:
+        claim(ws)
+        result = _run(H, c, x, ws, warm, tol, maxiter)
+        end_claim()
+        return result
+
+    return implementation

@@ -10,7 +10,9 @@ from numba import TypingError, njit, types
 from numba.extending import is_jitted, overload
 
 from .._compiler.buffer import WORKSPACE, call, fields, need_dense
+from .._compiler.claims import claim, end_claim
 from .._compiler.copying import put_vector
+from .._compiler.refusals import IN_USE
 from .._compiler.twins import LEAN, both_modes_inline
 from .._compiler.views import Vector
 from .._status import MESSAGES
@@ -26,7 +28,7 @@ from .objectives import (
     typed_args,
 )
 from .pausing import NEVER, PAUSED, Outcome, is_over, run_to_end
-from .workspace import IN_USE, Workspace, alone
+from .workspace import Workspace, alone
 
 DEFAULT_TOL = 1e-6
 DEFAULT_MAXITER = 3000
@@ -292,6 +294,7 @@ def _solve(
         noise: Any = None,
     ) -> Any:
         extra_args = (args,) if whole else as_tuple(args)
+        claim(ws)
         fun, success, status, nfev, nit = loop(
             x,
             ws,
@@ -304,6 +307,7 @@ def _solve(
             NEVER,
             False,
         )
+        end_claim()
         return SolveResult(fun, success, status, nfev, nit)
 
     return implementation

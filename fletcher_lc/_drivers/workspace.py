@@ -17,7 +17,7 @@ from .._compiler.boxing import define_workspace
 from .._compiler.buffer import call, check_size, contents, fields
 from .._compiler.copying import extent, is_finite_matrix, put_matrix, put_vector
 from .._compiler.layout import PLAN
-from .._compiler.refusals import REFUSALS
+from .._compiler.refusals import IN_USE, REFUSALS
 from .._compiler.twins import both_modes, both_modes_inline, emit_argument, twin
 from .._compiler.views import Indices, Matrix, Vector
 from .._version import __version__
@@ -27,7 +27,6 @@ from .arguments import as_matrix, as_vector, number, update_code
 from .forms import check_form, memory_setting
 
 DEFAULT_MEMORY = codes.AUTOMATIC
-IN_USE = "ws is in use: a nested or parallel solve needs its own workspace"
 _BAD_MATRIX = REFUSALS[codes.BAD_MATRIX]
 _GAMMA_TOO_LARGE = f"gamma is built as an array only for up to {codes.MAX_VARIABLES:,} variables"
 _LAYOUT = (layout.FIELDS, WRITTEN_FIRST, fit_layout.SLOTS, fit_layout.BEFORE, fit_layout.ALL)

@@ -9,15 +9,16 @@ from numba import TypingError, types
 from numba.extending import is_jitted
 
 from .._compiler.buffer import fields
+from .._compiler.claims import claim, end_claim
 from .._compiler.fit_layout import SLOTS, call_fit
-from .._compiler.refusals import KERNEL_FAILED
+from .._compiler.refusals import IN_USE, KERNEL_FAILED
 from .._compiler.twins import both_modes, both_modes_inline
 from .._compiler.views import Matrix, Vector
 from .._drivers.arguments import as_tuple, number
 from .._drivers.objectives import accepts, is_returned_instead
 from .._drivers.pausing import NEVER, PAUSED, Outcome, is_over, run_to_end
 from .._drivers.solve import DEFAULT_TOL, NO_BUDGET, compile_closure, constant
-from .._drivers.workspace import IN_USE, alone
+from .._drivers.workspace import alone
 from .._status import MESSAGES
 from ..kernel import codes
 from ..kernel.fit.state import BEGIN, GIVEN, LOSSES, RESIDUALS, THREE_POINT, TWO_POINT
@@ -218,7 +219,9 @@ def overloaded(
     ) -> Any:
         scale, calls = number(f_scale, "f_scale", 1.0), number(max_nfev, "max_nfev", NO_BUDGET)
         accuracy = number(tol, "tol", DEFAULT_TOL)
+        claim(ws.workspace)
         outcome = loop(x0, ws, as_tuple(args), warm != 0, scale, accuracy, calls, NEVER, False)
+        end_claim()
         return _result(ws, outcome)
 
     return implementation

@@ -17,7 +17,7 @@ _REACHES = (1e-3, 0.3, 1.0, 1.0, 3.0, 30.0, 1e3)  # of the test points, relative
 _FAR = 2.0**80  # so long a step swamps any offset, and is still within single precision's range
 _SINGLE = 2.0**-22  # twice single precision: what a row that shows any rounding is allowed
 _COARSEST = 1e-4  # more scatter than this share of the terms is not rounding
-_SHORT_LINE = 0.02  # of the start's size: a cubic follows any mild bend over it
+_SHORT_LINE = 0.02  # of the start's size: a cubic follows mild curvature over it
 
 
 class LinearFunction:
@@ -92,7 +92,7 @@ class LinearFunction:
         return bool(np.isfinite(misfit).all() and (misfit <= allowed).all())
 
     def _allow_for_rounding(self) -> None:
-        """Rounding scatters the values on a short line about a cubic. A bend does not."""
+        """Rounding scatters the values on a short line about a cubic. Curvature does not."""
         self._rounding_is_known = True
         shares = np.sqrt(np.linspace(0.05, 1.0, 16))
         line = _SHORT_LINE * (self._inside - self._base)
