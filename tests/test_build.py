@@ -130,13 +130,13 @@ def test_each_binary_has_a_check_that_runs_it(name, monkeypatch):
     [
         ("ret i64 1", "."),
         ("store volatile i8 0, i8* inttoptr (i64 8 to i8*) ret i64 1", "crashed|access violation"),
-        ("br label %again again: br label %again", "did not end"),
+        ("br label %again again: br label %again", "hung"),
     ],
     ids=["wrong", "crashes", "hangs"],
 )
 def test_bad_code_fails_in_another_process(body, complaint, monkeypatch):
-    if complaint == "did not end":
-        monkeypatch.setattr(rehearsal, "_PATIENCE", 2.0)
+    if complaint == "hung":
+        monkeypatch.setattr(rehearsal, "_PATIENCE", 0.5)
     code = machine_for().emit_object(binding.parse_assembly(SOUND.replace("ret i64 7", body)))
     with (
         rehearsal.rehearsal(symbols.ENTRY) as rehearse,

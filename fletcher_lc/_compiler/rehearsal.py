@@ -1,5 +1,6 @@
 """Tries fresh code in another process first, since a wrong binary may crash or never return."""
 
+import faulthandler
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -43,24 +44,22 @@ def rehearsal(binary: str) -> Iterator[Callable[[bytes], None]]:
     def rehearse(code: bytes) -> None:
         if process is None:
             return
-        try:
-            report = process.communicate(code, _PATIENCE)[0].decode(errors="replace")
-        except subprocess.TimeoutExpired:
-            raise known_answers.WrongAnswer("the check on known answers did not end") from None
+        report = process.communicate(code)[0].decode(errors="replace")
         _, begun, complaint = report.partition(_BEGUN)
         if begun and process.returncode:  # a process that could not begin proves nothing
-            crash = f"the check on known answers crashed, with code {process.returncode}"
+            crash = f"the check on known answers crashed or hung, with code {process.returncode}"
             raise known_answers.WrongAnswer(complaint.strip() or crash)
 
     streams = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    statement = f"from {__name__} import _perform; _perform({binary!r})"
+    statement = f"from {__name__} import _perform; _perform({binary!r}, {_PATIENCE})"
     with second_process(statement, **streams) as process:
         yield rehearse
 
 
-def _perform(binary: str) -> None:
+def _perform(binary: str, patience: float) -> None:
     address = load_object(sys.stdin.buffer.read(), ENTRY_POINT)
     print(_BEGUN, flush=True)
+    faulthandler.dump_traceback_later(patience, exit=True)
     try:
         link.BINARIES[binary].check(address)
     except Exception as error:
