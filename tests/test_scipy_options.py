@@ -177,6 +177,14 @@ def test_hess_inv_inverts_gamma_on_the_face(memory):
     assert result.hess_inv.diagonal() == pytest.approx(np.diag(result.hess_inv))
 
 
+def test_hess_inv_of_a_large_problem_stays_an_operator(tmp_path):
+    result = fl.minimize(lambda x: (x @ x, 2 * x), np.linspace(1, 2, 10_001), jac=True)
+    assert result.hess_inv @ np.ones(10_001) == pytest.approx(0.5, rel=1e-3)
+    np.savez(tmp_path / "result", **result)
+    with pytest.raises(ValueError, match="10,000 variables at most"):
+        result.hess_inv.todense()
+
+
 def test_hess_inv_is_not_computed_until_it_is_read(monkeypatch):
     monkeypatch.setattr(inverse_gamma, "null_space", None)
     result = pickle.loads(pickle.dumps(fl.minimize(rosen, START, jac=rosen_der)))

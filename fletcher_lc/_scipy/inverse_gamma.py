@@ -26,11 +26,11 @@ class _Operator:
 
     rmatvec = matmat = rmatmat = __call__ = matvec
 
+
+class DenseInverse(np.ndarray, _Operator):
     def todense(self) -> Matrix:
         return np.array(self)
 
-
-class DenseInverse(np.ndarray, _Operator):
     def __array_wrap__(self, array: Any, *_: Any, **__: Any) -> Any:
         return np.asarray(array)[()]  # what is computed from it is a plain array
 
@@ -64,10 +64,18 @@ class LowRankInverse(_Operator):
     def __getitem__(self, index: Any) -> Any:
         return self.todense()[index]
 
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Matrix:
+    def todense(self) -> Matrix:
         if self.shape[0] > MAX_VARIABLES:
             raise ValueError(f"hess_inv is an array for {MAX_VARIABLES:,} variables at most: use @")
-        return np.asarray(np.diag(self._diagonal) - self._B.T @ self._core @ self._B, dtype)
+        return np.asarray(np.diag(self._diagonal) - self._B.T @ self._core @ self._B)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        """One that is too large stays an object, so that `np.savez(file, **result)` works."""
+        if self.shape[0] <= MAX_VARIABLES or dtype is not None:
+            return np.asarray(self.todense(), dtype)
+        holder = np.empty((), object)
+        holder[()] = self
+        return holder
 
     def __repr__(self) -> str:
         return f"<inverse of a limited-memory Γ, {self.shape[0]} by {self.shape[0]}>"
