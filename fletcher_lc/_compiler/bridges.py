@@ -21,9 +21,7 @@ def source_of(binary: str) -> Any:
         return entry.run
     from ..kernel import forms
 
-    if binary == symbols.LIMITED:
-        return forms.in_form(forms.LIMITED, entry.advance)
-    return forms.in_form(forms.DENSE, entry.advance_dense)
+    return forms.in_form(forms.LIMITED if binary == symbols.LIMITED else forms.DENSE, entry.advance)
 
 
 def _bridge(binary: str) -> Any:

@@ -1,4 +1,4 @@
-"""The layout of `State`: a slot for each field, then the buffers, whose slots hold their offsets."""
+"""The layout of `State`: a slot for each field, with its value or its offset, then the buffers."""
 
 from collections import Counter
 from functools import reduce

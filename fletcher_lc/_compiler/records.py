@@ -109,7 +109,7 @@ class Layout:
 
     def view(self, array: Vector) -> Any:
         """The record in an array, for Python."""
-        stored = "q" if self.integer == types.int64 else "d"
+        stored: Any = "q" if self.integer == types.int64 else "d"
         return self._view_class(array, array.data.cast("B").cast(stored))
 
     def _stored(self, name: str) -> types.Type:

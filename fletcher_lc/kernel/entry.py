@@ -80,22 +80,17 @@ def _forward(buffer: Vector, operation: int, value: float) -> int:
 
 
 @kernel
-def advance_dense(buffer: Vector, operation: int, value: float) -> int:
-    if operation == codes.SOLVE_QP:
-        return solve_quadratic(view(buffer))
-    if operation == codes.SOLVE_QUADRATIC:
-        return solve_in_workspace(view(buffer))
-    return advance(buffer, operation, value)
-
-
-@kernel
 def advance(buffer: Vector, operation: int, value: float) -> int:
-    """The operations that both forms of Γ have."""
+    """The operations that need a form, to which `forms` binds this function."""
     w = view(buffer)
     if operation == codes.RESUME:
         return resume(w, value)
     if operation == codes.START:
         return start(w)
+    if operation == codes.SOLVE_QP:
+        return solve_quadratic(w)
+    if operation == codes.SOLVE_QUADRATIC:
+        return solve_in_workspace(w)
     if operation == codes.FIND_FEASIBLE:
         return find_feasible(w)
     if operation == codes.STOP:

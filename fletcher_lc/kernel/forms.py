@@ -14,16 +14,16 @@ from .._compiler.jit import variant
 Form = Mapping[str, tuple[str, ...]]  # modules of a layer, for each layer with an interface
 
 DENSE: Form = {
-    "rows": ("dense",),
+    "rows": ("dense", "lists"),
     "gamma": ("dense",),
-    "factors": ("dense.pseudo_inverse", "dense.face"),
+    "factors": ("dense.pseudo_inverse", "dense.face", "working_set"),
     "updates": ("dense.reset", "dense.update"),
     "subproblem": ("dense.phase1", "dense.qp", "dense.safeguard"),
 }
 LIMITED: Form = {
-    "rows": ("limited", "dense"),
+    "rows": ("limited", "dense", "lists"),
     "gamma": ("limited",),
-    "factors": ("limited.working_set", "limited.face"),
+    "factors": ("limited.working_set", "limited.face", "working_set"),
     "updates": ("limited.update",),
     "subproblem": ("limited.phase1", "limited.qp"),
 }

@@ -4,102 +4,88 @@ The working set is a set of independent constraints, each active at the limit th
 N stands for its rows, and its face is the set of directions that keep all of it active.
 """
 
-from ..._compiler.jit import kernel
+# mypy: disable-error-code="empty-body"
 from ..._compiler.views import Vector
+from ..operations import operation
 from ..state import State
 
 
-@kernel
+@operation
 def clear_working_set(w: State) -> None:
     """Drop every constraint."""
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def add_constraint(w: State, k: int, side: float) -> bool:
     """Add constraint k at one side, unless it depends on the working set. True if it was added."""
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def drop_constraint(w: State, k: int) -> None:
     """Drop constraint k, which must be in the working set."""
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def refactorise(w: State) -> None:
     """Start afresh from `side`, as after a change to the rows, to Γ or to `side` itself."""
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def face_dimension(w: State) -> int:
     """The number of independent directions that keep the working set."""
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def estimate_multipliers(w: State, v: Vector) -> None:
     """v = Nᵀ·row_weights + remainder, with the remainder least on the free variables."""
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def refine_multipliers(w: State) -> None:
     """Repeat that on the remainder, which recovers the digits that cancellation took."""
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def correct_rows(w: State, x: Vector) -> None:
     """Compute Ax, first taking the shortest step back to the active rows if x has left them."""
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def complete_working_set(w: State) -> None:
     """See that the working set and its factors are fit to give the directions below."""
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def span_face(w: State, conjugate: bool) -> tuple[int, bool]:
     """Prepare directions that span the face, `conjugate` in Γ if that is asked and possible.
 
     Returns their number, and whether they are conjugate.
     """
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def face_direction(w: State, out: Vector, k: int, conjugate: bool) -> float:
     """Put direction k in `out`. Returns Γ's curvature along it, or zero if that is unknown.
 
     A negative answer says that there is no such direction.
     """
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def fit_face(w: State, g: Vector, slopes: Vector, count: int, conjugate: bool) -> None:
     """Change g so that it has these slopes along the `count` directions."""
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def basis_curvature(w: State, i: int) -> float:
     """Γᵢᵢ, or zero if the directions are never conjugate."""
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def edge_direction(w: State, out: Vector, k: int) -> None:
     """The move along which active constraint k alone gains slack, at a rate of one."""
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def longest_edge(w: State) -> float:
     """About the longest move that it takes to change one active row by 1."""
-    raise NotImplementedError

@@ -14,22 +14,21 @@ class Face(Part):
 
     gram: Annotated[Matrix, "gram_order", "gram_order"]  # its lower triangle
     counted: Annotated[Vector, "limited_total"]  # each variable's weight in `gram`
-    peaks: Annotated[Vector, "gram_order"]  # the most that its diagonal has held since measured
+    peaks: Annotated[Vector, "gram_order"]  # the most that its diagonal has been since measured
     column: Annotated[Vector, "gram_order"]
     outdated: int  # `gram` must be measured afresh
     n_free: int
     free_variables: Annotated[Indices, "limited_total"]  # as differences last listed them
-    n_factored: int  # the leading held rows that `basis` covers
+    n_factored: int  # the leading active rows that `basis` covers
     basis: Annotated[Matrix, "limited_rows", "limited_rows"]  # T, lower triangular
     coupling: Annotated[Matrix, "rank", "limited_rows"]  # W in that basis
     reduced: Annotated[Matrix, "rank", "rank"]  # the factors of Woodbury's matrix on the face
-    masked: Annotated[Vector, "limited_total"]
     along_rows: Annotated[Vector, "limited_rows"]
     correction: Annotated[Vector, "limited_rows"]
 
     unclipped: Annotated[Vector, "limited_total"]  # the target, moved by the rows' multipliers
     multipliers: Annotated[Vector, "limited_rows"]  # by row of A
-    resipseudo_inverse: Annotated[Vector, "limited_rows"]
+    residuals: Annotated[Vector, "limited_rows"]
     tolerances: Annotated[Vector, "limited_rows"]  # by row of A
     aside: Annotated[Vector, "limited_rows"]  # by row of A: the side of one that is set aside
     ascent: Annotated[Vector, "limited_rows"]  # a direction p for the multipliers
@@ -47,10 +46,10 @@ class Face(Part):
 
 
 class WorkingSet(Part):
-    """`w.working`. The constraints that are held at a limit, and their factors."""
+    """`w.working`. The constraints that are active at a limit, and their factors."""
 
-    side: Annotated[Vector, "total"]  # -1 held at the lower limit, +1 at the upper, else 0
-    free: Annotated[Vector, "width"]  # 1 for a variable that no bound holds, else 0
+    side: Annotated[Vector, "total"]  # -1 active at the lower limit, +1 at the upper, else 0
+    free: Annotated[Vector, "width"]  # 1 for a variable that no bound fixes, else 0
     n_active: int
     active_rows: Annotated[Indices, "m_padded"]
     normals: Annotated[Matrix, "max_active", "width"]

@@ -13,23 +13,25 @@ from ..._compiler.lanes import (
     total,
 )
 from ..._compiler.views import Vector, tail
-from ..linalg.matrices import LONG, products
+from ..linalg.matrices import SPARSE_FROM, products
 from ..linalg.vectors import add, fill
+from ..rows.state import Limits
 from ..state import State
+from .state import Gamma
 
 
 @kernel
-def store_symmetric_part(w: State, matrix: Vector) -> bool:
+def store_symmetric_part(limits: Limits, gamma: Gamma, matrix: Vector) -> bool:
     """True if that changes Γ."""
-    n, scale, apart = w.n, w.limits.scale, splat(0.0)
-    for j in range(0, w.width, LANES):
+    n, scale, apart = limits.n, limits.scale, splat(0.0)
+    for j in range(0, limits.width, LANES):
         a, b = tail(matrix, j * n), tail(matrix, min(j + 1, n - 1) * n)
         c, d = tail(matrix, min(j + 2, n - 1) * n), tail(matrix, min(j + 3, n - 1) * n)
         for i in range(n):
             both = load_until(tail(matrix, i * n), j, n) + joined(a[i], b[i], c[i], d[i])
             entries = first_lanes(both * (0.5 * scale[i]) * load(scale, j), n - j)
-            apart = apart + magnitude(entries - load(w.gamma.matrix[i], j))
-            store(w.gamma.matrix[i], j, entries)
+            apart = apart + magnitude(entries - load(gamma.matrix[i], j))
+            store(gamma.matrix[i], j, entries)
     return total(apart) != 0.0
 
 
@@ -61,9 +63,12 @@ def export_gamma(w: State, row: int) -> None:
 
 @kernel
 def times_gamma(w: State, out: Vector, v: Vector) -> None:
-    """Where most variables are held, v is sparse, and only its own rows of Γ are read."""
-    matrix, nonzero, count = w.gamma.matrix, w.qp.nonzero, 0
-    if w.width < LONG or 2 * (w.working.n_curved + w.working.n_flat + w.working.n_active) > w.n:
+    """Where most variables are fixed, v is sparse, and only its own rows of Γ are read."""
+    matrix, nonzero, count = w.gamma.matrix, w.gamma.nonzero, 0
+    if (
+        w.width < SPARSE_FROM
+        or 2 * (w.working.n_curved + w.working.n_flat + w.working.n_active) > w.n
+    ):
         products(out, matrix, w.n, v)
         return
     for i in range(w.n):

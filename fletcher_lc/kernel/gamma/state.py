@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from ..._compiler.views import Matrix, Rare, Vector
+from ..._compiler.views import Indices, Matrix, Rare, Vector
 from ..part import Part
 
 
@@ -10,17 +10,18 @@ class Gamma(Part):
     """`w.gamma`. The approximation of the Hessian."""
 
     matrix: Annotated[Matrix, "order", "order"]
+    nonzero: Annotated[Indices, "order"]  # scratch for a product with a sparse vector
     concave: int  # negative curvature in Γ was given or measured, and is to be believed
     guessed: Rare  # Γ is a multiple of I that no step has calibrated yet
     rough: int  # Γ grew from a guess, so its model need not be minimised exactly
+    step_squares: Annotated[Vector, "width"]  # fading sums of δᵢ²/yᵀδ, for an estimate of Γ₀
+    change_squares: Annotated[Vector, "width"]  # and of yᵢ²/yᵀδ
 
-    # ---- The default update's record, from which it can build Γ on another first matrix.
-    n_pairs: int  # seen since the guess, or -1 if Γ has no first matrix of our choice
+    # ---- The default update's record, from which it can build Γ on another initial matrix.
+    n_pairs: int  # seen since the guess, or -1 if Γ has no initial matrix of our choice
     steps: Annotated[Matrix, "history", "width"]  # the latest pairs δ, y, in a ring
     changes: Annotated[Matrix, "history", "width"]
-    step_squares: Annotated[Vector, "order"]  # fading sums of δᵢ²/yᵀδ
-    change_squares: Annotated[Vector, "order"]  # and of yᵢ²/yᵀδ
-    evidence: float  # that their ratios describe f better than a multiple of I does
+    evidence: float  # that the estimate describes f better than a multiple of I does
     initial: Annotated[Vector, "order"]  # the diagonal under all the updates
     initial_since: int  # the pair that chose it
     proposed: Annotated[Vector, "order"]
@@ -40,11 +41,10 @@ class Pairs(Part):
     middle: Annotated[Matrix, "rank", "rank"]  # M
     factors: Annotated[Matrix, "rank", "rank"]  # of M
     mix: Annotated[Vector, "rank"]  # the weights of a combination of W's rows
+    masked: Annotated[Vector, "limited_total"]  # scratch for a vector times a metric
     offered: int  # a driver has put a first Γ in `stiffness` and `vectors`, in the user's units
     seeded: int  # this solve is to begin with that
     n_seeds: int
-    step_squares: Annotated[Vector, "limited_total"]  # Σδᵢ², over recent steps of equal weight
-    change_squares: Annotated[Vector, "limited_total"]  # Σyᵢ², likewise
-    for_candidate: float  # the evidence that the root of their ratio would be a better D
+    for_candidate: float  # the evidence that the estimate would be a better D
     for_identity: float  # and that I would
     handicap: float

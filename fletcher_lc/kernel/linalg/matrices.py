@@ -11,13 +11,14 @@ from ..._compiler.lanes import (
     magnitude,
     splat,
     store,
+    total,
     totals,
 )
 from ..._compiler.layout import is_narrow
-from ..._compiler.views import Matrix, Vector, rows_in_use, width_of
+from ..._compiler.views import Indices, Matrix, Vector, rows_in_use, width_of
 from .vectors import add
 
-LONG = 32  # variables, from which it pays to look for zeros in a vector
+SPARSE_FROM = 32  # variables, from which it pays to look for zeros in a vector
 
 
 @kernel
@@ -89,7 +90,7 @@ def add_combination(
     """out += factor·Σ weightsₖ·matrix[k] over k < count"""
     whole = rows_in_use(matrix, count) & -LANES
     for k in range(0, whole, LANES):
-        if width_of(matrix) < LONG or not _are_zero(weights, k):
+        if width_of(matrix) < SPARSE_FROM or not _are_zero(weights, k):
             add_four(out, factor, weights, matrix, k, width_of(matrix))
     if is_narrow():
         for k in range(whole, count):
@@ -103,7 +104,7 @@ def add_outer(matrix: Matrix, count: int, factor: float, weights: Vector, v: Vec
     """matrix[k] += factor·weightsₖ·v for k < count"""
     whole = rows_in_use(matrix, count) & -LANES
     for k in range(0, whole, LANES):
-        if width_of(matrix) >= LONG and _are_zero(weights, k):
+        if width_of(matrix) >= SPARSE_FROM and _are_zero(weights, k):
             continue
         a, b, c, d = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
         of_a, of_b, of_c, of_d = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
@@ -126,3 +127,45 @@ def add_outer(matrix: Matrix, count: int, factor: float, weights: Vector, v: Vec
             store(a, i, load(a, i) + of_a * part)
             store(b, i, from_b + of_b * part)
             store(c, i, from_c + of_c * part)
+
+
+@kernel
+def _row_of(matrix: Matrix, k: int) -> Vector:
+    """The row behind entry k of a vector [v, matrix·v]."""
+    return matrix[k - width_of(matrix)]
+
+
+@kernel
+def chosen_products(
+    out: Vector, matrix: Matrix, chosen: Indices, count: int, metric: Vector, v: Vector
+) -> None:
+    """outₖ = Σ aᵢ·metricᵢ·vᵢ for the row a of each entry chosenₖ, for k < count"""
+    for k in range(0, count, 4):
+        second, third, fourth = min(k + 1, count - 1), min(k + 2, count - 1), min(k + 3, count - 1)
+        a, b = _row_of(matrix, chosen[k]), _row_of(matrix, chosen[second])
+        c, d = _row_of(matrix, chosen[third]), _row_of(matrix, chosen[fourth])
+        sum_a = sum_b = sum_c = sum_d = splat(0.0)
+        for i in range(0, width_of(matrix), LANES):
+            part = load(v, i) * load(metric, i)
+            sum_a, sum_b = sum_a + load(a, i) * part, sum_b + load(b, i) * part
+            sum_c, sum_d = sum_c + load(c, i) * part, sum_d + load(d, i) * part
+        out[k], out[second] = total(sum_a), total(sum_b)
+        out[third], out[fourth] = total(sum_c), total(sum_d)
+
+
+@kernel
+def add_chosen(
+    out: Vector, factor: float, weights: Vector, matrix: Matrix, chosen: Indices, count: int
+) -> None:
+    """out += factor·Σ weightsₖ·a over the same rows"""
+    whole = count & -4
+    for k in range(0, whole, 4):
+        a, b = _row_of(matrix, chosen[k]), _row_of(matrix, chosen[k + 1])
+        c, d = _row_of(matrix, chosen[k + 2]), _row_of(matrix, chosen[k + 3])
+        of_a, of_b = factor * weights[k], factor * weights[k + 1]
+        of_c, of_d = factor * weights[k + 2], factor * weights[k + 3]
+        for i in range(0, width_of(matrix), LANES):
+            part = (of_a * load(a, i) + of_b * load(b, i)) + (of_c * load(c, i) + of_d * load(d, i))
+            store(out, i, load(out, i) + part)
+    for k in range(whole, count):
+        add(out, factor * weights[k], _row_of(matrix, chosen[k]), width_of(matrix))

@@ -8,6 +8,7 @@ from ..._compiler.lanes import (
     larger,
     load,
     magnitude,
+    smaller,
     splat,
     store,
     total,
@@ -48,6 +49,20 @@ def multiply(out: Vector, u: Vector, v: Vector, size: int) -> None:
     """out = u·v, element by element"""
     for i in range(0, size, LANES):
         store(out, i, load(u, i) * load(v, i))
+
+
+@kernel
+def assign_product(out: Vector, factor: float, u: Vector, v: Vector, size: int) -> None:
+    """out = factor·u·v, element by element"""
+    for i in range(0, size, LANES):
+        store(out, i, factor * (load(u, i) * load(v, i)))
+
+
+@kernel
+def add_product(out: Vector, factor: float, u: Vector, v: Vector, size: int) -> None:
+    """out += factor·u·v, element by element"""
+    for i in range(0, size, LANES):
+        store(out, i, load(out, i) + factor * (load(u, i) * load(v, i)))
 
 
 @kernel
@@ -121,3 +136,18 @@ def weighted_dot(u: Vector, v: Vector, weights: Vector, size: int) -> float:
     for i in range(0, size, LANES):
         partial = partial + load(u, i) * load(weights, i) * load(v, i)
     return total(partial)
+
+
+@kernel
+def clip_between(v: Vector, lower: Vector, upper: Vector, size: int) -> None:
+    for i in range(0, size, LANES):
+        store(v, i, larger(load(lower, i), smaller(load(upper, i), load(v, i))))
+
+
+@kernel
+def largest_excess(v: Vector, lower: Vector, upper: Vector, first: int, end: int) -> float:
+    """Of the entries from `first` to `end` beyond their limits, or zero."""
+    worst = splat(0.0)
+    for i in range(first, end, LANES):
+        worst = larger(larger(load(lower, i) - load(v, i), load(v, i) - load(upper, i)), worst)
+    return highest(worst)

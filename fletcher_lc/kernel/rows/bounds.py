@@ -4,6 +4,7 @@ from math import inf
 
 from ..._compiler.jit import kernel
 from ..state import State
+from .interface import users_entry
 from .state import Limits
 
 ULP = 2.0**-52  # the relative spacing of doubles
@@ -18,7 +19,7 @@ def own_index(limits: Limits, index: int) -> int:
 @kernel
 def _as_bounds(limits: Limits, j: int) -> tuple[float, float]:
     """The limits that row j sets on its variable, rounded so that the row holds on them."""
-    a = limits.user_rows[j * limits.n + limits.sole[j]]
+    a = users_entry(limits, j, limits.sole[j])
     lower, upper = limits.user_lower[limits.width + j], limits.user_upper[limits.width + j]
     if a < 0.0:
         a, lower, upper = -a, 0.0 - upper, 0.0 - lower
@@ -49,7 +50,7 @@ def unfold_results(w: State) -> None:
         i, k = w.limits.sole[j], w.width + j
         if i < 0 or not w.active[i] or w.limits.given_upper[k] - w.limits.given_lower[k] < inf:
             continue
-        side, a = w.active[i], w.user_rows[j * w.n + i]
+        side, a = w.active[i], users_entry(w.limits, j, i)
         low, high = _as_bounds(w.limits, j)
         limit = w.limits.given_lower[i] if side < 0 else w.limits.given_upper[i]
         own = w.limits.user_lower[i] if side < 0 else w.limits.user_upper[i]

@@ -8,10 +8,10 @@ from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES, any_above, larger, load, splat, store
 from ..._compiler.views import Vector, tail
 from ..codes import NO_LIMIT
-from ..linalg.vectors import fill, is_finite
+from ..linalg.vectors import is_finite
 from ..state import State
 from .bounds import own_index
-from .interface import column_weights
+from .interface import column_weights, combine_users_rows, users_terms
 from .state import Limits
 
 FEASIBLE = 1e-9  # a row may miss a limit by this share of Σ|aᵢxᵢ| or of max|aᵢ|
@@ -23,12 +23,7 @@ CANCELLED = 1e-11  # a sum counts as zero below this share of its terms, or as p
 @kernel
 def is_within_allowance(limits: Limits, x: Vector, j: int, amount: float) -> bool:
     """Whether row j may be this far from a limit at x, and still count as on it."""
-    if amount <= FEASIBLE * limits.top[j]:
-        return True
-    row, terms = tail(limits.user_rows, j * limits.n), 0.0
-    for i in range(limits.n):
-        terms += abs(row[i] * (x[i] * limits.scale[i]))
-    return amount <= FEASIBLE * terms
+    return amount <= FEASIBLE * limits.top[j] or amount <= FEASIBLE * users_terms(limits, j, x)
 
 
 @kernel
@@ -60,24 +55,19 @@ def is_proof(w: State, last_resort: bool) -> bool:
     """Whether the rows' `multipliers` y prove infeasibility. Sets the bounds' multipliers to suit.
 
     Each entry of Aᵀy must cancel, or be taken up by a bound, and Σ yₖ·limitₖ must be positive.
-    The `last_resort`, once no units have shown a feasible point, accepts a conflict by a hair. It
+    The `last_resort`, once no units have shown a feasible point, accepts a tolerable conflict. It
     also lets pass an entry that is negligible in both its row and its column, or would take an x
     beyond NO_LIMIT to matter.
     """
     y, sums, terms, weights = w.multipliers, w.work, w.other_work, w.weights
-    fill(sums, 0.0, w.width)
-    fill(terms, 0.0, w.width)
+    combine_users_rows(w.limits, sums, terms, tail(y, w.n))
     column_weights(w.limits, weights)
     whole = gap = gap_terms = 0.0
     for j in range(w.m):
-        row, multiplier = tail(w.user_rows, j * w.n), y[w.n + j]
-        whole += abs(multiplier) * w.limits.top[j]
-        for i in range(w.n):
-            sums[i] += multiplier * row[i]
-            terms[i] += abs(multiplier * row[i])
+        whole += abs(y[w.n + j]) * w.limits.top[j]
     for i in range(w.n):
-        residue = whole * max(CANCELLED * weights[i], 1.0 / NO_LIMIT) if last_resort else 0.0
-        y[i] = 0.0 if abs(sums[i]) <= max(CANCELLED * terms[i], residue) else -sums[i]
+        round_off = whole * max(CANCELLED * weights[i], 1.0 / NO_LIMIT) if last_resort else 0.0
+        y[i] = 0.0 if abs(sums[i]) <= max(CANCELLED * terms[i], round_off) else -sums[i]
     for k in range(w.constraints):
         if y[k] != 0.0:
             limits = w.limits.user_lower if y[k] > 0.0 else w.limits.user_upper

@@ -31,7 +31,7 @@ from ..linalg.matrices import four_products
 from ..linalg.vectors import assign, dot, fill, largest
 from ..state import State
 from .limits import NO_COEFFICIENT, ROUNDING, SMALLEST_X, VANISHING
-from .sparse import compress_rows, has_sparse_rows
+from .lists import compress_rows, has_sparse_rows, listed_product
 from .state import Limits
 
 SQUARABLE = 1e140  # the length of a row whose squares are sure to stay within range
@@ -39,7 +39,7 @@ SQUARABLE = 1e140  # the length of a row whose squares are sure to stay within r
 
 @kernel
 def _survey_closely(limits: Limits, j: int) -> None:
-    """Row j may vanish, hold round-off, or have only one variable."""
+    """Row j may vanish, contain round-off, or have only one variable."""
     row, top = tail(limits.user_rows, j * limits.n), limits.top[j]
     if top <= VANISHING:
         limits.top[j] = limits.least[j] = 1.0
@@ -73,7 +73,6 @@ def _extremes(limits: Limits, j: int) -> tuple[Lanes, Lanes]:
 
 @kernel
 def survey_rows(w: State) -> bool:
-    """Note the sizes of each row's coefficients. False if the rows are those of the last solve."""
     if w.limits.surveyed and not w.new_rows:
         return False
     w.limits.has_sole = 0
@@ -131,7 +130,6 @@ def _take_row(limits: Limits, j: int) -> Lanes:
 
 @kernel
 def scale_rows(limits: Limits) -> None:
-    """Express the rows in the scaled variables, each with unit length."""
     lengths = tail(limits.scale, limits.width)
     for k in range(0, limits.total - limits.width, LANES):
         squares = totals(
@@ -154,32 +152,50 @@ def scale_rows(limits: Limits) -> None:
 
 @kernel
 def apply_rows(limits: Limits, v: Vector) -> None:
-    """Complete a vector [v, Av] from its first part."""
     out = tail(v, limits.width)
     if not has_sparse_rows(limits):
         for k in range(0, limits.total - limits.width, LANES):
             store(out, k, first_lanes(four_products(limits.rows, k, v, limits.width), limits.m - k))
         return
-    columns, values, entry = limits.sparse_columns, limits.sparse_values, 0
+    first = 0
     for j in range(limits.m):
-        value, end = 0.0, limits.sparse_ends[j]
-        while entry < end:
-            value += values[entry] * v[columns[entry]]
-            entry += 1
-        out[j] = value
+        end = limits.sparse_ends[j]
+        out[j], first = listed_product(limits, first, end, v), end
 
 
 @kernel
 def rounding_error(limits: Limits, x: Vector) -> float:
-    """The error to expect in any constraint's value at x."""
     return ROUNDING * max(SMALLEST_X, largest(x, limits.width))
 
 
 @kernel
 def column_weights(limits: Limits, out: Vector) -> None:
-    """Each variable's largest coefficient, relative to the largest in the same row."""
     fill(out, 0.0, limits.width)
     for j in range(limits.m):
         row, inverse = tail(limits.user_rows, j * limits.n), 1.0 / limits.top[j]
         for i in range(limits.n):
             out[i] = max(out[i], abs(row[i]) * inverse)
+
+
+@kernel
+def users_entry(limits: Limits, j: int, i: int) -> float:
+    return float(limits.user_rows[j * limits.n + i])
+
+
+@kernel
+def users_terms(limits: Limits, j: int, x: Vector) -> float:
+    row, terms = tail(limits.user_rows, j * limits.n), 0.0
+    for i in range(limits.n):
+        terms += abs(row[i] * (x[i] * limits.scale[i]))
+    return terms
+
+
+@kernel
+def combine_users_rows(limits: Limits, sums: Vector, terms: Vector, y: Vector) -> None:
+    fill(sums, 0.0, limits.width)
+    fill(terms, 0.0, limits.width)
+    for j in range(limits.m):
+        row, multiplier = tail(limits.user_rows, j * limits.n), y[j]
+        for i in range(limits.n):
+            sums[i] += multiplier * row[i]
+            terms[i] += abs(multiplier * row[i])

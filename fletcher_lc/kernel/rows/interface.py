@@ -1,36 +1,52 @@
 """The operations on the rows A. `forms` picks their implementation."""
 
-from ..._compiler.jit import kernel
+# mypy: disable-error-code="empty-body"
 from ..._compiler.views import Vector
+from ..operations import operation
 from ..state import State
 from .state import Limits
 
 
-@kernel
+@operation
 def survey_rows(w: State) -> bool:
     """Note the sizes of each row's coefficients. False if the rows are those of the last solve."""
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def scale_rows(limits: Limits) -> None:
     """Express the rows in the scaled variables, each with unit length."""
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def apply_rows(limits: Limits, v: Vector) -> None:
     """Complete a vector [v, Av] from its first part."""
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def rounding_error(limits: Limits, x: Vector) -> float:
     """The error to expect in any constraint's value at x."""
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def column_weights(limits: Limits, out: Vector) -> None:
     """Each variable's largest coefficient, relative to the largest in the same row."""
-    raise NotImplementedError
+
+
+@operation
+def row_terms(limits: Limits, j: int, v: Vector) -> float:
+    """Σ|aᵢvᵢ| for scaled row j."""
+
+
+@operation
+def users_entry(limits: Limits, j: int, i: int) -> float:
+    """Aⱼᵢ as the user gave it."""
+
+
+@operation
+def users_terms(limits: Limits, j: int, x: Vector) -> float:
+    """Σ|aᵢxᵢ| for row j, on the user's data. x is in our units."""
+
+
+@operation
+def combine_users_rows(limits: Limits, sums: Vector, terms: Vector, y: Vector) -> None:
+    """sums = Aᵀy and terms = |A|ᵀ|y|, on the user's data."""

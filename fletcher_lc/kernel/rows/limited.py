@@ -7,7 +7,7 @@ from ..._compiler.lanes import LANES, first_lanes, load, splat, store, totals
 from ..._compiler.views import Vector
 from ..linalg.vectors import dot, largest
 from .limits import ROUNDING, SMALLEST_X
-from .sparse import RUN, sparse_product
+from .lists import RUN, sparse_product
 from .state import Limits
 
 

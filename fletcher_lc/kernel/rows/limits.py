@@ -1,12 +1,12 @@
 """The limits in scaled form, and how far a point is from them."""
 
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, Lanes, any_above, highest, larger, load, smaller, splat, store
+from ..._compiler.lanes import LANES, larger, load, smaller, store
 from ..._compiler.views import Vector
-from ..linalg.vectors import absolute_dot
+from ..linalg.vectors import assign, clip_between, largest_excess
 from ..state import State
 from .bounds import fold_rows
-from .interface import apply_rows, rounding_error
+from .interface import apply_rows, rounding_error, row_terms
 from .state import Limits
 
 ROUNDING = 1e-14  # in a constraint's value, relative to the largest scaled variable
@@ -29,10 +29,9 @@ def user_index(limits: Limits, k: int) -> int:
 @kernel
 def adopt_limits(limits: Limits) -> None:
     """Take the user's limits as they are."""
-    lower, upper = limits.given_lower, limits.given_upper
-    for k in range(0, limits.total, LANES):
-        store(lower, k, load(limits.user_lower, k))
-        store(upper, k, load(limits.user_upper, k))
+    lower = limits.given_lower
+    assign(lower, 1.0, limits.user_lower, limits.total)
+    assign(limits.given_upper, 1.0, limits.user_upper, limits.total)
     limits.shifted = 0
     if limits.has_sole:
         fold_rows(limits)
@@ -69,33 +68,23 @@ def no_slack(limits: Limits, x: Vector) -> float:
 
 @kernel
 def clip(limits: Limits, x: Vector) -> None:
-    for i in range(0, limits.width, LANES):
-        store(x, i, larger(load(limits.lower, i), smaller(load(limits.upper, i), load(x, i))))
-
-
-@kernel
-def _violations(limits: Limits, x: Vector, first: int, end: int) -> Lanes:
-    worst = splat(0.0)
-    for k in range(first, end, LANES):
-        value = load(x, k)
-        worst = larger(larger(load(limits.lower, k) - value, value - load(limits.upper, k)), worst)
-    return worst
+    clip_between(x, limits.lower, limits.upper, limits.width)
 
 
 @kernel
 def violation(limits: Limits, x: Vector) -> float:
     """The largest, or zero."""
-    return highest(_violations(limits, x, 0, limits.total))
+    return largest_excess(x, limits.lower, limits.upper, 0, limits.total)
 
 
 @kernel
 def misses_bound(limits: Limits, x: Vector, amount: float) -> bool:
-    return any_above(_violations(limits, x, 0, limits.width), splat(amount))
+    return largest_excess(x, limits.lower, limits.upper, 0, limits.width) > amount
 
 
 @kernel
 def misses_row(limits: Limits, x: Vector, amount: float) -> bool:
-    return any_above(_violations(limits, x, limits.width, limits.total), splat(amount))
+    return largest_excess(x, limits.lower, limits.upper, limits.width, limits.total) > amount
 
 
 @kernel
@@ -112,12 +101,9 @@ def is_accurate(limits: Limits, x: Vector) -> bool:
     rounding = PILED_UP * rounding_error(limits, x)
     if not misses_row(limits, x, rounding):
         return True
-    for j in range(limits.m):
-        excess = max(
-            limits.lower[limits.width + j] - x[limits.width + j],
-            x[limits.width + j] - limits.upper[limits.width + j],
-        )
-        if excess > rounding and excess > ACCURATE * absolute_dot(limits.rows[j], x, limits.width):
+    for k in range(limits.width, limits.width + limits.m):
+        excess = max(limits.lower[k] - x[k], x[k] - limits.upper[k])
+        if excess > rounding and excess > ACCURATE * row_terms(limits, k - limits.width, x):
             return False
     return True
 

@@ -16,7 +16,9 @@ class Limits(_GivenRows):
     # ---- In the user's units.
     user_lower: Annotated[Vector, "total"]
     user_upper: Annotated[Vector, "total"]
-    given_lower: Annotated[Vector, "total"]  # with bounds for rows of one variable, and no hairs
+    given_lower: Annotated[
+        Vector, "total"
+    ]  # with bounds for rows of one variable, and no conflicts
     given_upper: Annotated[Vector, "total"]
     surveyed: int  # the next three describe the present rows
     top: Annotated[Vector, "m_padded"]  # each row's largest coefficient
@@ -26,7 +28,7 @@ class Limits(_GivenRows):
     floors: Annotated[Vector, "width"]  # lower bounds that keep clear of poles, or zero
     has_floors: Rare
     excess: Annotated[Vector, "m_padded"]  # beyond a limit, at the point last checked
-    shifted: int  # limits have been moved by a hair
+    shifted: int  # limits have been moved to absorb a tolerable conflict
 
     # ---- In ours: x is divided by the scale, and rows have unit length.
     scale: Annotated[Vector, "total"]  # the user's units per unit of each constraint

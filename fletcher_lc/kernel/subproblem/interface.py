@@ -1,11 +1,14 @@
 """Phase 1, the QP and the LP safeguard. `forms` picks their implementation."""
 
-from ..._compiler.jit import kernel
+# mypy: disable-error-code="empty-body"
 from ..._compiler.views import Vector
+from ..operations import operation
 from ..state import State
 
+PHASE1_ATTEMPTS = 3  # each has fresh factors, and starts nearer
 
-@kernel
+
+@operation
 def project(w: State, x: Vector) -> int:
     """Move x onto the working set and from there to a feasible point.
 
@@ -13,16 +16,13 @@ def project(w: State, x: Vector) -> int:
     the multipliers in `coefficients`, or ILL_CONDITIONED. All this is in our units, and yet to be
     checked in the user's.
     """
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def minimise_model(w: State) -> None:
     """After `set_box`: minimise gᵀδ + ½δᵀΓδ, with δ in `step` and Γδ in `gamma_step`."""
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def safeguard(w: State) -> None:
     """Then see that δ gains as much as the best step towards the LP's solution."""
-    raise NotImplementedError

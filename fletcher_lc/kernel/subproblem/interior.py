@@ -10,6 +10,7 @@ from ..._compiler.jit import kernel
 from ..._compiler.views import Vector
 from .. import codes
 from ..factors.interface import clear_working_set, refactorise
+from ..factors.state import WorkingSet
 from ..factors.working_set import add_equalities, users_weight
 from ..linalg.vectors import assign, assign_sum, largest
 from ..rows.checks import CANCELLED, FEASIBLE
@@ -20,18 +21,18 @@ from .interface import project
 
 DEPTH = 0.1  # of the interior point that differences tilt towards, in scaled variables
 OUTGROWN = 30.0  # times its first distance from x: a centre that far away is renewed
-WIDEST = 0.25  # of the gap between two limits, so that their margins leave half of it
+WIDEST_MARGIN = 0.25  # of the gap between two limits, so that their margins leave half of it
 INVOLVED = 1e-9  # of the largest multiplier of a conflict: a smaller one is rounding error
 SLIVER = 1e-20  # a margin that can conflict with nothing, and yet marks an inequality
-NO_ROOM = 0.01  # of what the rows may miss by: less room than this is an implicit equality
+NO_INTERIOR = 0.01  # of what the rows may miss by: less room than this is an implicit equality
 SPARE_FITS = 100  # beyond two for each constraint, against a cycle that rounding keeps up
 
 
 @kernel
-def _proved_margin(w: State, k: int) -> float:
+def _proved_margin(limits: Limits, working: WorkingSet, x: Vector, k: int) -> float:
     """What x shows to be possible, on the side of constraint k that is in the conflict."""
-    below, above = w.x[k] - w.limits.lower[k], w.limits.upper[k] - w.x[k]
-    slack = w.limits.margin[k] + (below if w.working.coefficients[k] > 0.0 else above)
+    below, above = x[k] - limits.lower[k], limits.upper[k] - x[k]
+    slack = limits.margin[k] + (below if working.coefficients[k] > 0.0 else above)
     return 0.5 * slack if slack > FEASIBLE else 0.0
 
 
@@ -50,9 +51,14 @@ def _fit_margins(w: State) -> None:
         users_least = max(users_least, CANCELLED * users_weight(w, k))
     for k in range(w.total):
         if y[k] != 0.0 and margin[k] > 0.0:
-            share = 0.5 * room / (count * abs(y[k])) if room > NO_ROOM * terms else 0.0
+            share = 0.5 * room / (count * abs(y[k])) if room > NO_INTERIOR * terms else 0.0
             involved = abs(y[k]) > least and users_weight(w, k) > users_least
-            fitted = min(margin[k], max(share, _proved_margin(w, k), 0.0 if involved else SLIVER))
+            fitted = min(
+                margin[k],
+                max(
+                    share, _proved_margin(w.limits, w.working, w.x, k), 0.0 if involved else SLIVER
+                ),
+            )
             w.limits.lower[k] -= margin[k] - fitted
             w.limits.upper[k] += margin[k] - fitted
             margin[k] = fitted
@@ -71,7 +77,7 @@ def find_centre(w: State, near: Vector, depth: float) -> None:
     assign(w.working.saved_side, 1.0, w.working.side, w.total)
     scale_limits(w.limits)
     for k in range(w.total):
-        margin = min(depth, WIDEST * (w.limits.upper[k] - w.limits.lower[k]))
+        margin = min(depth, WIDEST_MARGIN * (w.limits.upper[k] - w.limits.lower[k]))
         w.limits.margin[k] = margin
         w.limits.lower[k] += margin
         w.limits.upper[k] -= margin
@@ -103,18 +109,18 @@ def forget_centre(limits: Limits) -> None:
 
 @kernel
 def renew_centre(w: State, x: Vector) -> None:
-    """See that `centre` is not far from x, and that implicit equalities are held as such."""
+    """See that `centre` is not far from x, and that implicit equalities are treated as such."""
     assign_sum(w.work, w.limits.centre, -1.0, x, w.width)
     distance = w.limits.centre_distance
     if distance == 0.0 or (w.m and largest(w.work, w.width) > OUTGROWN * distance):
         find_centre(w, x, DEPTH)
         assign_sum(w.work, w.limits.centre, -1.0, x, w.width)
         w.limits.centre_distance = max(DEPTH, largest(w.work, w.width))
-    lower, upper, disguised = w.limits.lower, w.limits.upper, False
+    lower, upper, found = w.limits.lower, w.limits.upper, False
     for k in range(w.total):
         if w.limits.margin[k] == 0.0 and lower[k] < upper[k]:
             lower[k] = upper[k] = lower[k] if x[k] - lower[k] < upper[k] - x[k] else upper[k]
-            disguised = True
-    if disguised:
+            found = True
+    if found:
         clear_working_set(w)
         add_equalities(w)

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from ..._compiler.views import Indices, Rare, Vector
+from ..._compiler.views import Rare, Vector
 from ..part import Part
 
 
@@ -20,10 +20,9 @@ class Programme(Part):
     gamma_direction: Annotated[Vector, "width"]
     virtual_slack: Annotated[Vector, "total"]
     marked: Annotated[Vector, "total"]
-    nonzero: Annotated[Indices, "order"]
-    dropped: int  # the constraint released since the last move, or -1
+    dropped: int  # the constraint dropped since the last move, or -1
     standstill: int  # pivots in a row that left δ where it was
-    walls_left: int  # sides of the box that may yet be held; negative for any number
+    walls_left: int  # sides of the box that may yet be added; negative for any number
     truncated: Rare  # δ stops where it met the box
     nonconvex: Rare  # the QP followed negative curvature
     saved_step: Annotated[Vector, "total"]

@@ -1,35 +1,32 @@
 """The operations that change Γ. `forms` picks their implementation."""
 
-from ..._compiler.jit import kernel
+# mypy: disable-error-code="empty-body"
 from ..._compiler.views import Vector
+from ..operations import operation
 from ..state import State
 
 
-@kernel
+@operation
 def reset_gamma(w: State) -> None:
     """Begin a solve, before its phase 1."""
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def guess_gamma(w: State, radius: float, size: Vector) -> None:
     """Γ = σI, with σ such that steepest descent just fills the box. The factors must be fresh."""
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def load_gamma(w: State, matrix: Vector) -> None:
     """Γ = the symmetric part of a matrix in the user's units. If it was, the factors stay."""
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def rescale_gamma(w: State, ratio: Vector) -> None:
     """Each variable's unit grows by its `ratio`. `refactorise` must follow."""
-    raise NotImplementedError
 
 
-@kernel
+@operation
 def learn_curvature(
     w: State,
     step: Vector,
@@ -44,4 +41,3 @@ def learn_curvature(
 
     `noise` is that in f. Destroys `change` and `gamma_step`.
     """
-    raise NotImplementedError

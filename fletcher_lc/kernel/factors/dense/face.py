@@ -8,20 +8,19 @@ from ...linalg.vectors import add, assign, fill, largest
 from ...state import State
 from ..interface import refactorise
 from .null_space import promote_all
+from .pseudo_inverse import find_edge
 
 FITS = 2  # CΓCᵀ = I holds only roughly, so the fit is repeated
 
 
 @kernel
 def complete_working_set(w: State) -> None:
-    """See that the factors are fit to give directions."""
     if w.working.stale:
         refactorise(w)
 
 
 @kernel
 def longest_edge(w: State) -> float:
-    """About the longest move that it takes to change one held row by 1."""
     longest = 0.0
     for j in range(w.working.n_active):
         longest = max(longest, largest(w.working.pseudo_inverse[j], w.width))
@@ -40,26 +39,13 @@ def span_face(w: State, conjugate: bool) -> tuple[int, bool]:
 
 @kernel
 def face_direction(w: State, out: Vector, k: int, conjugate: bool) -> float:
-    """Put direction k in `out`. Returns Γ's curvature along it, or zero if that is unknown.
-
-    A negative answer would say that there is no such direction.
-    """
     assign(out, 1.0, w.working.curved[k] if conjugate else w.working.flat[k], w.width)
     return 1.0 if conjugate else 0.0
 
 
 @kernel
 def edge_direction(w: State, out: Vector, k: int) -> None:
-    """Put in `out` the edge along which held constraint k gains slack at a rate of one."""
-    edge, side = out, w.working.side[k]
-    fill(edge, 0.0, w.width)
-    for j in range(w.working.n_active):
-        w.weights[j] = (
-            w.working.normals[j][k] if k < w.width else -1.0 * (w.working.active_rows[j] == k)
-        )
-    add_combination(edge, side, w.weights, w.working.pseudo_inverse, w.working.n_active)
-    if k < w.width:
-        edge[k] = -side
+    find_edge(w.working, out, k, -w.working.side[k])
 
 
 @kernel

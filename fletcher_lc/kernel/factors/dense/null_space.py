@@ -29,6 +29,7 @@ from ...._compiler.lanes import (
 from ...._compiler.layout import is_narrow
 from ...._compiler.views import Matrix, Vector, rows_in_use
 from ...gamma.interface import times_gamma
+from ...gamma.state import Gamma
 from ...linalg.matrices import (
     add_combination,
     add_four,
@@ -38,21 +39,23 @@ from ...linalg.matrices import (
     take_column,
 )
 from ...linalg.vectors import add, assign, assign_sum, dot, fill, largest, put, set_axis
-from ...rows.sparse import first_entry, has_sparse_rows
+from ...rows.lists import first_entry, has_sparse_rows
+from ...rows.state import Limits
 from ...state import State
+from ..state import WorkingSet
 
 NO_CURVATURE = 1e-14  # relative to Σ|Γᵢᵢ|dᵢ²
 BLUR = 1e-11  # of a direction's largest entry: the error of the others
 COUPLED = 4.0  # a margin for the terms of Γ between such entries
 UNCANCELLED = 0.01  # a curvature that keeps this share when made conjugate has lost few digits
-CLEAR = 1e-8  # of Γd: a curvature that is surely no rounding error
+CERTAIN = 1e-8  # of Γd: a curvature that is surely no rounding error
 TINY = 1e-250  # a smaller curvature would overflow the rows of C
 PLAIN = 1e-4  # of Γᵢᵢ: the curvature that an axis must keep to be factorised without a check
 SINGULAR = 1e-8  # an update that leaves less than this share of a curvature makes it flat
 
 
 @kernel
-def concentrate(w: State, basis: Matrix, count: int, weights: Vector) -> float:
+def concentrate(working: WorkingSet, basis: Matrix, count: int, weights: Vector) -> float:
     """Reflect the rows so that a linear form, `weights` on them now, is zero on all but the last.
 
     Returns its value on the last. `weights` must be padded with zeros.
@@ -64,18 +67,18 @@ def concentrate(w: State, basis: Matrix, count: int, weights: Vector) -> float:
         part = load(weights, k)
         sums, tops = sums + part * part, larger(tagged(magnitude(part), k), tops)
     squares, pivot = total(sums), tag_of(highest(tops))
-    w.working.crossing_rate = squares
+    working.crossing_rate = squares
     if not squares > 0.0:
         return 0.0
     # Householder's vector is weights + norm·e, with e at the pivot. `mirror` is its row.
-    mirror, chosen, last = w.work, basis[pivot], basis[count - 1]
+    mirror, chosen, last = working.work, basis[pivot], basis[count - 1]
     norm = copysign(sqrt(squares), weights[pivot])
     factor = -1.0 / (squares + norm * weights[pivot])
-    fill(w.working.crossing, 0.0, w.width)
-    add_combination(w.working.crossing, 1.0, weights, basis, count)
-    assign_sum(mirror, w.working.crossing, norm, chosen, w.width)
+    fill(working.crossing, 0.0, working.width)
+    add_combination(working.crossing, 1.0, weights, basis, count)
+    assign_sum(mirror, working.crossing, norm, chosen, working.width)
     add_outer(basis, count, factor, weights, mirror)
-    for i in range(0, w.width, LANES):
+    for i in range(0, working.width, LANES):
         reflected = load(chosen, i) + factor * norm * load(mirror, i)
         store(chosen, i, load(last, i))
         store(last, i, reflected)
@@ -83,69 +86,65 @@ def concentrate(w: State, basis: Matrix, count: int, weights: Vector) -> float:
 
 
 @kernel
-def add_flat(w: State, direction: Vector) -> None:
-    assign(
-        w.working.flat[w.working.n_flat],
-        1.0 / sqrt(dot(direction, direction, w.width)),
-        direction,
-        w.width,
-    )
-    w.working.n_flat += 1
+def add_flat(working: WorkingSet, direction: Vector) -> None:
+    length = sqrt(dot(direction, direction, working.width))
+    assign(working.flat[working.n_flat], 1.0 / length, direction, working.width)
+    working.n_flat += 1
 
 
 @kernel
-def along_normal(w: State, out: Vector, basis: Matrix, count: int, k: int) -> None:
+def along_normal(limits: Limits, out: Vector, basis: Matrix, count: int, k: int) -> None:
     """The product of each row of `basis` with the normal of constraint k. Destroys `work`."""
-    if k < w.width:
+    if k < limits.width:
         take_column(out, basis, count, k)
-    elif has_sparse_rows(w.limits):
+    elif has_sparse_rows(limits):
         fill(out, 0.0, count)
-        for entry in range(first_entry(w.limits, k), w.limits.sparse_ends[k - w.width]):
-            take_column(w.work, basis, count, w.limits.sparse_columns[entry])
-            add(out, w.limits.sparse_values[entry], w.work, count)
+        for entry in range(first_entry(limits, k), limits.sparse_ends[k - limits.width]):
+            take_column(limits.work, basis, count, limits.sparse_columns[entry])
+            add(out, limits.sparse_values[entry], limits.work, count)
     else:
-        products(out, basis, count, w.limits.rows[k - w.width])
+        products(out, basis, count, limits.rows[k - limits.width])
 
 
 @kernel
-def restrict(w: State, k: int) -> None:
+def restrict(limits: Limits, working: WorkingSet, k: int) -> None:
     """Remove the one direction that crosses constraint k."""
-    along_normal(w, w.weights, w.working.curved, w.working.n_curved, k)
-    on_curved = concentrate(w, w.working.curved, w.working.n_curved, w.weights)
+    along_normal(limits, working.weights, working.curved, working.n_curved, k)
+    on_curved = concentrate(working, working.curved, working.n_curved, working.weights)
     on_flat = 0.0
-    if w.working.n_flat:
-        along_normal(w, w.weights, w.working.flat, w.working.n_flat, k)
-        on_flat = concentrate(w, w.working.flat, w.working.n_flat, w.weights)
-    if on_flat == 0.0 and (on_curved != 0.0 or w.working.n_flat == 0):
-        w.working.n_curved = max(0, w.working.n_curved - 1)
+    if working.n_flat:
+        along_normal(limits, working.weights, working.flat, working.n_flat, k)
+        on_flat = concentrate(working, working.flat, working.n_flat, working.weights)
+    if on_flat == 0.0 and (on_curved != 0.0 or working.n_flat == 0):
+        working.n_curved = max(0, working.n_curved - 1)
     else:
-        w.working.n_flat -= 1
+        working.n_flat -= 1
         if on_curved != 0.0:  # two rows cross it; one mixture of them does not
-            w.working.n_curved -= 1
-            assign(w.work, on_curved, w.working.flat[w.working.n_flat], w.width)
-            add(w.work, -on_flat, w.working.curved[w.working.n_curved], w.width)
-            add_flat(w, w.work)
-    if k < w.width:
-        for j in range(w.working.n_curved):
-            w.working.curved[j][k] = 0.0
-        for j in range(w.working.n_flat):
-            w.working.flat[j][k] = 0.0
+            working.n_curved -= 1
+            assign(working.work, on_curved, working.flat[working.n_flat], limits.width)
+            add(working.work, -on_flat, working.curved[working.n_curved], limits.width)
+            add_flat(working, working.work)
+    if k < limits.width:
+        for j in range(working.n_curved):
+            working.curved[j][k] = 0.0
+        for j in range(working.n_flat):
+            working.flat[j][k] = 0.0
 
 
 @kernel
-def _restrict_to_rows(w: State) -> None:
+def _restrict_to_rows(limits: Limits, working: WorkingSet) -> None:
     """From a basis of the free variables to one of the face."""
-    for j in range(w.working.n_active):
-        restrict(w, w.working.active_rows[j])
+    for j in range(working.n_active):
+        restrict(limits, working, working.active_rows[j])
 
 
 @kernel
-def _curvature_noise(w: State, d: Vector) -> float:
+def _curvature_noise(gamma: Gamma, d: Vector) -> float:
     """The rounding error in dᵀΓd, and what entries of d that are rounding error contribute."""
-    blur, noise = BLUR * largest(d, w.width), TINY
-    for i in range(w.n):
+    blur, noise = BLUR * largest(d, gamma.width), TINY
+    for i in range(gamma.n):
         square, stray = d[i] * d[i], min(abs(d[i]), blur)
-        noise += abs(w.gamma.matrix[i][i]) * (NO_CURVATURE * square + COUPLED * stray * stray)
+        noise += abs(gamma.matrix[i][i]) * (NO_CURVATURE * square + COUPLED * stray * stray)
     return noise
 
 
@@ -156,38 +155,41 @@ def conjugate(w: State, index: int, with_product: bool) -> float:
     Returns its curvature, as zero if that is lost in rounding. `with_product` asks for Γ times it
     in `gamma_direction`.
     """
-    d, bent = w.qp.direction, w.qp.gamma_direction
+    d, gamma_d = w.qp.direction, w.qp.gamma_direction
     assign(d, 1.0, w.working.flat[index], w.width)
-    times_gamma(w, bent, d)
-    products(w.weights, w.working.curved, w.working.n_curved, bent)
-    before = dot(d, bent, w.width)
+    times_gamma(w, gamma_d, d)
+    products(w.weights, w.working.curved, w.working.n_curved, gamma_d)
+    before = dot(d, gamma_d, w.width)
     after = before - dot(w.weights, w.weights, w.working.n_curved)
     add_combination(d, -1.0, w.weights, w.working.curved, w.working.n_curved)
-    if not with_product and after > UNCANCELLED * before > CLEAR * largest(bent, w.width) + TINY:
+    if (
+        not with_product
+        and after > UNCANCELLED * before > CERTAIN * largest(gamma_d, w.width) + TINY
+    ):
         return after  # a second product would add nothing
     if w.working.n_curved:
-        times_gamma(w, bent, d)
-    curvature = dot(d, bent, w.width)
-    if abs(curvature) <= _curvature_noise(w, d):
+        times_gamma(w, gamma_d, d)
+    curvature = dot(d, gamma_d, w.width)
+    if abs(curvature) <= _curvature_noise(w.gamma, d):
         return 0.0
     if curvature < 0.0 and not w.gamma.concave:
         # No step has met negative curvature, so updates on other faces left this behind. Reflect
         # it, which keeps Γ as it is on the curved rows.
-        add_outer(w.gamma.matrix, w.n, -2.0 / curvature, bent, bent)
-        add(w.qp.gamma_step, -2.0 * dot(bent, w.qp.step, w.width) / curvature, bent, w.width)
+        add_outer(w.gamma.matrix, w.n, -2.0 / curvature, gamma_d, gamma_d)
+        add(w.qp.gamma_step, -2.0 * dot(gamma_d, w.qp.step, w.width) / curvature, gamma_d, w.width)
         assign_sum(w.qp.slope, w.g, 1.0, w.qp.gamma_step, w.width)
-        assign(bent, -1.0, bent, w.width)
+        assign(gamma_d, -1.0, gamma_d, w.width)
         return -curvature
     return curvature
 
 
 @kernel
-def promote(w: State, index: int, curvature: float) -> None:
+def promote(working: WorkingSet, direction: Vector, index: int, curvature: float) -> None:
     """Replace flat row `index` by the curved row that `conjugate` made of it."""
-    assign(w.working.curved[w.working.n_curved], 1.0 / sqrt(curvature), w.qp.direction, w.width)
-    w.working.n_curved += 1
-    w.working.n_flat -= 1
-    assign(w.working.flat[index], 1.0, w.working.flat[w.working.n_flat], w.width)
+    assign(working.curved[working.n_curved], 1.0 / sqrt(curvature), direction, working.width)
+    working.n_curved += 1
+    working.n_flat -= 1
+    assign(working.flat[index], 1.0, working.flat[working.n_flat], working.width)
 
 
 @kernel
@@ -195,61 +197,61 @@ def promote_all(w: State) -> None:
     """Make curved every flat row that has positive curvature."""
     if w.working.n_curved == 0 and w.working.n_flat > w.working.n_active:
         if is_narrow():
-            _promote_few_axes(w)
+            _promote_few_axes(w.gamma, w.working)
         else:
-            _promote_axes(w)
-        _restrict_to_rows(w)
+            _promote_axes(w.gamma, w.working)
+        _restrict_to_rows(w.limits, w.working)
     for index in range(w.working.n_flat - 1, -1, -1):
         curvature = conjugate(w, index, False)
         if curvature > 0.0:
-            promote(w, index, curvature)
+            promote(w.working, w.qp.direction, index, curvature)
 
 
 @kernel
-def _promote_axes(w: State) -> None:
-    """Factorise Γ on the free axes, as if no row were held. Doubtful axes are left flat.
+def _promote_axes(gamma: Gamma, working: WorkingSet) -> None:
+    """Factorise Γ on the free axes, as if no row were active. Doubtful axes are left flat.
 
     C is then an inverse Cholesky factor. Its triangle costs a sixth of conjugating each row, and
     it mixes no stiff variable with a soft one, whatever their curvatures.
     """
-    curved, inverses, count, left = w.working.curved, w.other_work, 0, 0
-    fill(inverses, 0.0, w.width)  # of the rows' curvatures, as no root should hold up the next row
-    for i in range(w.n):
-        if not w.working.free[i]:
+    curved, inverses, count, left = working.curved, working.other_work, 0, 0
+    fill(inverses, 0.0, gamma.width)  # of the curvatures, as no root should hold up the next row
+    for i in range(gamma.n):
+        if not working.free[i]:
             continue
-        row, before, squares = w.gamma.matrix[i], w.gamma.matrix[i][i], splat(0.0)
+        row, before, squares = gamma.matrix[i], gamma.matrix[i][i], splat(0.0)
         if count % LANES == 0:
             for k in range(count, count + LANES):
-                fill(curved[k], 0.0, w.width)
-        set_axis(w.work, i, 1.0, w.width)
+                fill(curved[k], 0.0, gamma.width)
+        set_axis(working.work, i, 1.0, gamma.width)
         for k in range(0, count, LANES):
-            size = min(w.width, k + LANES + i - count)
+            size = min(gamma.width, k + LANES + i - count)
             couplings = four_products(curved, k, row, size)
             weights = couplings * load(inverses, k)
-            store(w.weights, k, weights)
+            store(working.weights, k, weights)
             squares = squares + weights * couplings
-            add_four(w.work, -1.0, w.weights, curved, k, size)
+            add_four(working.work, -1.0, working.weights, curved, k, size)
         after = before - total(squares)
         if after > PLAIN * before > TINY:
-            assign(curved[count], 1.0, w.work, i + 1)
+            assign(curved[count], 1.0, working.work, i + 1)
             put(inverses, count, 1.0 / after)
             count += 1
         else:
-            set_axis(w.working.flat[left], i, 1.0, w.width)
+            set_axis(working.flat[left], i, 1.0, gamma.width)
             left += 1
     for k in range(0, count, LANES):
         store(inverses, k, square_root(load(inverses, k)))
     for k in range(count):
-        assign(curved[k], inverses[k], curved[k], min(w.width, k + 1 + w.n - count))
-    w.working.n_curved, w.working.n_flat = count, left
+        assign(curved[k], inverses[k], curved[k], min(gamma.width, k + 1 + gamma.n - count))
+    working.n_curved, working.n_flat = count, left
 
 
 @kernel
-def _eliminate(w: State, i: int) -> float:
+def _eliminate(gamma: Gamma, working: WorkingSet, i: int) -> float:
     """Make the later rows conjugate to row i. Returns its curvature, or zero if it is left out."""
-    rows, before = w.working.curved, w.gamma.matrix[i][i]
+    rows, before = working.curved, gamma.matrix[i][i]
     after, row = rows[i][i], with_lane(load(rows[i], 0), i, 1.0)
-    if not (w.working.free[i] and after > PLAIN * before > TINY):
+    if not (working.free[i] and after > PLAIN * before > TINY):
         after, row = 0.0, splat(0.0)
     else:
         store(rows[i], 0, first_lanes(row, i + 1))
@@ -260,81 +262,82 @@ def _eliminate(w: State, i: int) -> float:
 
 
 @kernel
-def _promote_few_axes(w: State) -> None:
+def _promote_few_axes(gamma: Gamma, working: WorkingSet) -> None:
     """`_promote_axes` by elimination, in which a row waits less for the one before.
 
     Row j holds its part of C to the left of the diagonal, and the Schur complement from there on.
     """
-    rows, roots, count, left = w.working.curved, w.work, 0, 0
+    rows, roots, count, left = working.curved, working.work, 0, 0
     for i in range(LANES):
-        assign(rows[i], 1.0, w.gamma.matrix[i], LANES)
-    curvatures = joined(_eliminate(w, 0), _eliminate(w, 1), _eliminate(w, 2), _eliminate(w, 3))
+        assign(rows[i], 1.0, gamma.matrix[i], LANES)
+    a, b = _eliminate(gamma, working, 0), _eliminate(gamma, working, 1)
+    curvatures = joined(a, b, _eliminate(gamma, working, 2), _eliminate(gamma, working, 3))
     store(roots, 0, if_above(curvatures, splat(0.0), square_root(1.0 / curvatures), curvatures))
-    for i in range(w.n):
+    for i in range(gamma.n):
         if roots[i]:
             assign(rows[count], roots[i], rows[i], LANES)
             count += 1
-        elif w.working.free[i]:
-            set_axis(w.working.flat[left], i, 1.0, LANES)
+        elif working.free[i]:
+            set_axis(working.flat[left], i, 1.0, LANES)
             left += 1
-    w.working.n_curved, w.working.n_flat = count, left
+    working.n_curved, working.n_flat = count, left
 
 
 @kernel
-def set_identity(w: State, curvature: float) -> None:
+def set_identity(gamma: Gamma, working: WorkingSet, curvature: float) -> None:
     """Γ = curvature·I. All directions must be flat and orthonormal, as phase 1 leaves them."""
-    for i in range(w.n):
-        set_axis(w.gamma.matrix[i], i, curvature, w.width)
-    for k in range(w.working.n_flat):
-        assign(w.working.curved[k], 1.0 / sqrt(curvature), w.working.flat[k], w.width)
-    w.working.n_curved, w.working.n_flat = w.working.n_flat, 0
+    for i in range(gamma.n):
+        set_axis(gamma.matrix[i], i, curvature, gamma.width)
+    for k in range(working.n_flat):
+        assign(working.curved[k], 1.0 / sqrt(curvature), working.flat[k], gamma.width)
+    working.n_curved, working.n_flat = working.n_flat, 0
 
 
 @kernel
-def set_diagonal(w: State, diagonal: Vector) -> None:
-    """Γ = a positive diagonal, with all directions curved. Each held row costs O(n²)."""
-    w.working.n_curved = w.working.n_flat = 0
-    for i in range(w.n):
-        set_axis(w.gamma.matrix[i], i, diagonal[i], w.width)
-        if w.working.free[i]:
-            set_axis(w.working.curved[w.working.n_curved], i, 1.0 / sqrt(diagonal[i]), w.width)
-            w.working.n_curved += 1
-    _restrict_to_rows(w)
+def set_diagonal(limits: Limits, gamma: Gamma, working: WorkingSet, diagonal: Vector) -> None:
+    """Γ = a positive diagonal, with all directions curved. Each active row costs O(n²)."""
+    working.n_curved = working.n_flat = 0
+    for i in range(limits.n):
+        set_axis(gamma.matrix[i], i, diagonal[i], limits.width)
+        if working.free[i]:
+            set_axis(working.curved[working.n_curved], i, 1.0 / sqrt(diagonal[i]), limits.width)
+            working.n_curved += 1
+    _restrict_to_rows(limits, working)
 
 
 @kernel
-def scale_gamma(w: State, factor: float) -> None:
+def scale_gamma(gamma: Gamma, working: WorkingSet, factor: float) -> None:
     """Γ *= factor > 0"""
-    for i in range(w.n):
-        assign(w.gamma.matrix[i], factor, w.gamma.matrix[i], w.width)
-    for k in range(w.working.n_curved):
-        assign(w.working.curved[k], 1.0 / sqrt(factor), w.working.curved[k], w.width)
+    for i in range(gamma.n):
+        assign(gamma.matrix[i], factor, gamma.matrix[i], gamma.width)
+    for k in range(working.n_curved):
+        assign(working.curved[k], 1.0 / sqrt(factor), working.curved[k], gamma.width)
 
 
 @kernel
-def curvature_kept(w: State, factor: float, v: Vector) -> float:
+def curvature_kept(working: WorkingSet, factor: float, v: Vector) -> float:
     """The determinant of CΓCᵀ after Γ += factor·vvᵀ. Leaves u = Cv in `weights`."""
-    products(w.weights, w.working.curved, w.working.n_curved, v)
-    return 1.0 + factor * dot(w.weights, w.weights, w.working.n_curved)
+    products(working.weights, working.curved, working.n_curved, v)
+    return 1.0 + factor * dot(working.weights, working.weights, working.n_curved)
 
 
 @kernel
-def add_rank_one(w: State, factor: float, v: Vector, kept: float) -> None:
-    """Γ += factor·vvᵀ, straight after `kept = curvature_kept(w, factor, v)`.
+def add_rank_one(gamma: Gamma, working: WorkingSet, factor: float, v: Vector, kept: float) -> None:
+    """Γ += factor·vvᵀ, straight after `kept = curvature_kept(working, factor, v)`.
 
     CΓCᵀ becomes I + factor·uuᵀ, and C is multiplied by the inverse square root of that.
     """
-    add_outer(w.gamma.matrix, w.width, factor, v, v)
-    w.working.pivots += 2
+    add_outer(gamma.matrix, gamma.width, factor, v, v)
+    working.pivots += 2
     if kept == 1.0:
         return
     if kept > SINGULAR:
         # This is -1/(kept + √kept), with a division that need not wait for the root.
         share = (sqrt(kept) - kept) * (1.0 / (kept * (kept - 1.0)))
-        fill(w.work, 0.0, w.width)
-        add_combination(w.work, factor, w.weights, w.working.curved, w.working.n_curved)
-        add_outer(w.working.curved, w.working.n_curved, share, w.weights, w.work)
-    elif w.working.n_curved:
-        concentrate(w, w.working.curved, w.working.n_curved, w.weights)
-        w.working.n_curved -= 1
-        add_flat(w, w.working.curved[w.working.n_curved])
+        fill(working.work, 0.0, gamma.width)
+        add_combination(working.work, factor, working.weights, working.curved, working.n_curved)
+        add_outer(working.curved, working.n_curved, share, working.weights, working.work)
+    elif working.n_curved:
+        concentrate(working, working.curved, working.n_curved, working.weights)
+        working.n_curved -= 1
+        add_flat(working, working.curved[working.n_curved])

@@ -1,7 +1,7 @@
 """The directions that differences follow in the limited-memory form, made one at a time.
 
-There is no room for a basis of the face. Each free variable's axis, moved back onto the held rows,
-serves instead: the slope along it is that variable's entry of g, less the rows' multipliers.
+There is no room for a basis of the face. Each free variable's axis, moved back onto the active
+rows, serves instead: its slope is that variable's entry of g, less the rows' multipliers.
 """
 
 from math import sqrt
@@ -11,10 +11,10 @@ from ...._compiler.views import Vector
 from ...linalg.vectors import fill, largest
 from ...rows.interface import apply_rows
 from ...state import State
-from .gram import DEPENDENT
+from ..working_set import IN_SPAN
 from .working_set import add_shortest_move, estimate_multipliers, face_dimension, update_factors
 
-CORRECTIONS = 2  # the second recovers the digits that the rows' Gram matrix costs the first
+PASSES = 2  # the second recovers the digits that the rows' Gram matrix costs the first
 
 
 @kernel
@@ -45,12 +45,12 @@ def span_face(w: State, conjugate: bool) -> tuple[int, bool]:
 
 @kernel
 def _change_only(w: State, d: Vector, k: int, rate: float) -> None:
-    """Put in d a move that changes constraint k, and none of those held beside it."""
+    """Put in d a move that changes constraint k, and none of those active beside it."""
     gaps = w.face.along_rows
     fill(d, 0.0, w.width)
     if k < w.width:
         d[k] = rate
-    for _ in range(CORRECTIONS if w.working.n_active else 0):
+    for _ in range(PASSES if w.working.n_active else 0):
         apply_rows(w.limits, d)
         for place in range(w.working.n_active):
             row = w.working.active_rows[place]
@@ -60,9 +60,9 @@ def _change_only(w: State, d: Vector, k: int, rate: float) -> None:
 
 @kernel
 def face_direction(w: State, out: Vector, k: int, conjugate: bool) -> float:
-    """Put direction k in `out`. Returns -1 if the held rows fix its variable, and else 0."""
+    """Put direction k in `out`. Returns -1 if the active rows fix its variable, and else 0."""
     _change_only(w, out, w.face.free_variables[k], 1.0)
-    return 0.0 if largest(out, w.width) > DEPENDENT else -1.0
+    return 0.0 if largest(out, w.width) > IN_SPAN else -1.0
 
 
 @kernel
@@ -72,7 +72,6 @@ def edge_direction(w: State, out: Vector, k: int) -> None:
 
 @kernel
 def fit_face(w: State, g: Vector, slopes: Vector, count: int, conjugate: bool) -> None:
-    """Give g the measured slopes."""
     estimate_multipliers(w, g)
     for k in range(count):
         i = w.face.free_variables[k]

@@ -3,11 +3,11 @@
 from math import inf
 
 from ...._compiler.jit import kernel
-from ...._compiler.lanes import LANES, highest, larger, load, magnitude, splat
+from ...._compiler.views import Vector
 from ...factors.dense.null_space import concentrate, conjugate, promote
 from ...gamma.interface import times_gamma
 from ...linalg.matrices import products
-from ...linalg.vectors import add, assign, dot, largest
+from ...linalg.vectors import add, assign, dot, largest, largest_product
 from ...state import State
 from .moves import move
 
@@ -16,12 +16,8 @@ COUPLING = 1e-6  # of its terms: a smaller eᵀΓd gives a curvature that is los
 
 
 @kernel
-def slope_noise(w: State) -> float:
-    terms = splat(0.0)
-    for i in range(0, w.width, LANES):
-        term = larger(magnitude(load(w.g, i)), magnitude(load(w.qp.gamma_step, i)))
-        terms = larger(term * load(w.working.free, i), terms)
-    return NOISE * highest(terms)
+def slope_noise(g: Vector, gamma_step: Vector, free: Vector, size: int) -> float:
+    return NOISE * max(largest_product(g, free, size), largest_product(gamma_step, free, size))
 
 
 @kernel
@@ -42,7 +38,8 @@ def follow_slope(w: State, linear: bool) -> tuple[bool, bool]:
     Returns whether there is one, and whether δ still minimises over the curved directions.
     """
     products(w.weights, w.working.flat, w.working.n_flat, w.qp.slope)
-    if abs(concentrate(w, w.working.flat, w.working.n_flat, w.weights)) <= slope_noise(w):
+    steepest = concentrate(w.working, w.working.flat, w.working.n_flat, w.weights)
+    if abs(steepest) <= slope_noise(w.g, w.qp.gamma_step, w.working.free, w.width):
         return False, True
     last, curvature = w.working.n_flat - 1, 0.0
     if linear:
@@ -50,7 +47,7 @@ def follow_slope(w: State, linear: bool) -> tuple[bool, bool]:
     else:
         curvature = conjugate(w, last, False)
     if curvature > 0.0:
-        promote(w, last, curvature)
+        promote(w.working, w.qp.direction, last, curvature)
     return True, _descend(w, curvature, False) < 0 or curvature <= 0.0
 
 
@@ -82,5 +79,5 @@ def follow_concavity(w: State) -> bool:
             _descend(w, curvature, True)
             return True
         if curvature > 0.0:
-            promote(w, index, curvature)
+            promote(w.working, w.qp.direction, index, curvature)
     return False

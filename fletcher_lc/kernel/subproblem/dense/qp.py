@@ -1,7 +1,7 @@
 """A local minimum δ of the model gᵀδ + ½δᵀΓδ over the constraints and the box, for any symmetric Γ.
 
 A primal active-set method with inertia control. It minimises over the curved directions by Newton
-steps, follows a flat direction until a constraint blocks it, and releases a constraint whose
+steps, follows a flat direction until a constraint blocks it, and drops a constraint whose
 multiplier has the wrong sign. With Γ ignored it is the simplex method, for the LP.
 """
 
@@ -29,13 +29,13 @@ from ...linalg.vectors import absolute_dot, assign, assign_sum, dot, fill, large
 from ...state import State
 from ..box import model_decrease
 from .flat_directions import NOISE, follow_concavity, follow_slope, slope_noise
-from .moves import PATIENCE, move
+from .moves import IDLE_PIVOTS, move
 
 # A rough model that is convex on its face may stop on the box after this share of a Newton step.
-# Going on would hold the box's sides one by one, for a model that is not trusted that far anyway.
+# Going on would add the box's sides one by one, for a model that is not trusted that far anyway.
 ENOUGH = 0.01
-MOST_WALLS = 12  # sides of the box that a rough, indefinite one is worth holding, at O(n²) each
-CANCELLED = 1e-6  # of pᵀΓp: a Newton step that has lost more is computed afresh
+MOST_WALLS = 12  # sides of the box that a rough, indefinite one is worth adding, at O(n²) each
+USED_UP = 1e-6  # of pᵀΓp: a Newton step that has lost more is computed afresh
 MISSED = 1e-3  # of pᵀΓp: a slope left after a Newton step shows that CΓCᵀ is not I
 SLOPE_ROUNDING = 1e-10  # of the terms of gᵀp, which that test allows
 
@@ -48,9 +48,9 @@ def _update_slope(w: State) -> None:
 
 @kernel
 def _newton_steps(w: State) -> bool:
-    """Go along p = -CᵀC·slope, holding what blocks it. True once at the minimum over C.
+    """Go along p = -CᵀC·slope, adding what blocks it. True once at the minimum over C.
 
-    A held constraint takes one row c from C, and the Newton step on the rest is what remains of p
+    An added constraint takes a row c from C, and the Newton step on the rest is what remains of p
     less a multiple of c. So a run of blocked steps needs no product with Γ.
     """
     p = w.qp.direction
@@ -68,7 +68,7 @@ def _newton_steps(w: State) -> bool:
             break
         share = p[blocking] / w.working.crossing_rate
         curvature = (1.0 - length) * (1.0 - length) * (curvature - share * p[blocking])
-        if not curvature > CANCELLED * first_curvature:
+        if not curvature > USED_UP * first_curvature:
             break  # too much has cancelled: start afresh
         assign_sum(p, p, -share, w.working.crossing, w.width)
         assign(p, 1.0 - length, p, w.width)
@@ -84,17 +84,18 @@ def _newton_steps(w: State) -> bool:
 
 @kernel
 def _wrongly_active(w: State) -> int:
-    """The held inequality whose multiplier is most wrong in sign, or -1."""
-    zero = held = worst_bound = splat(0.0)
+    """The active inequality whose multiplier is most wrong in sign, or -1."""
+    zero = active = worst_bound = splat(0.0)
     for k in range(0, w.total, LANES):
         side = magnitude(load(w.working.side, k))
-        held = held + if_above(load(w.limits.upper, k), load(w.limits.lower, k), side, zero)
-    if not any_above(held, zero):
+        active = active + if_above(load(w.limits.upper, k), load(w.limits.lower, k), side, zero)
+    if not any_above(active, zero):
         return -1
     estimate_multipliers(w, w.qp.slope)
     noise = 0.0
     if w.working.n_active:
-        noise = max(slope_noise(w), NOISE * largest(w.working.row_weights, w.working.n_active))
+        noise = slope_noise(w.g, w.qp.gamma_step, w.working.free, w.width)
+        noise = max(noise, NOISE * largest(w.working.row_weights, w.working.n_active))
     for i in range(0, w.width, LANES):
         wrong = (load(w.working.side, i) - load(w.qp.marked, i)) * load(w.working.remainder, i)
         wrong = if_above(load(w.limits.upper, i), load(w.limits.lower, i), wrong, zero)
@@ -156,7 +157,7 @@ def descend(w: State, linear: bool) -> None:
             continue
         decrease = model_decrease(w)  # only rounding can keep it from rising after a move
         setbacks += w.qp.standstill == 0 and decrease <= best
-        if setbacks > PATIENCE + w.n:
+        if setbacks > IDLE_PIVOTS + w.n:
             return
         stationary, best = True, max(best, decrease)
         if w.qp.dropped >= 0:

@@ -6,7 +6,6 @@ secures a decrease of order min(L, L²/|Γ|), on which global convergence rests.
 """
 
 from ...._compiler.jit import kernel
-from ...._compiler.lanes import LANES, larger, load, store
 from ...._compiler.views import Vector
 from ...factors.interface import refactorise
 from ...gamma.interface import times_gamma
@@ -27,8 +26,8 @@ def _decrease_is_proved(w: State) -> bool:
     By duality L ≤ -(g + Γδ)ᵀδ + Σ|Γδ|ᵢbᵢ, where b is the half-width of the box.
     """
     reach, curvature = w.work, 0.0
-    for i in range(0, w.width, LANES):
-        store(reach, i, larger(load(w.qp.step_upper, i), 0.0 - load(w.qp.step_lower, i)))
+    for i in range(w.width):
+        reach[i] = max(w.qp.step_upper[i], -w.qp.step_lower[i])
     bound = absolute_dot(w.qp.gamma_step, reach, w.width) - dot(w.qp.slope, w.qp.step, w.width)
     decrease = model_decrease(w)
     if decrease >= SECURED * bound:
@@ -50,7 +49,7 @@ def safeguard(w: State) -> None:
         return
     if not w.qp.nonconvex and w.gamma.rough and not w.gamma.concave:
         return  # any negative curvature would have been reflected
-    costly = w.gamma.rough and w.n > MOST_WALLS  # the LP holds up to n sides of the box
+    costly = w.gamma.rough and w.n > MOST_WALLS  # the LP adds up to n sides of the box
     if (costly or not w.qp.nonconvex) and _decrease_is_proved(w):
         return
     decrease = model_decrease(w)
@@ -61,20 +60,17 @@ def safeguard(w: State) -> None:
     fill(w.qp.gamma_step, 0.0, w.width)
     descend(w, True)
     times_gamma(w, w.qp.gamma_step, w.qp.step)
-    fall, curvature = -dot(w.g, w.qp.step, w.width), dot(w.qp.gamma_step, w.qp.step, w.width)
-    share = fall / curvature if curvature > fall > 0.0 else 1.0
+    descent, curvature = -dot(w.g, w.qp.step, w.width), dot(w.qp.gamma_step, w.qp.step, w.width)
+    share = descent / curvature if curvature > descent > 0.0 else 1.0
 
-    gain = share * (fall - 0.5 * share * curvature) - decrease
-    restart = fall > 0.0 and gain > BETTER * abs(decrease)
+    gain = share * (descent - 0.5 * share * curvature) - decrease
+    restart = descent > 0.0 and gain > BETTER * abs(decrease)
     if restart:
         _take_step(w, share, w.qp.step)
-        for k in range(w.total):
-            limit = w.qp.step_lower[k] if w.working.side[k] < 0 else w.qp.step_upper[k]
-            if (
-                share < 1.0
-                and w.working.side[k] * limit > GIVE * w.qp.radius
-                and w.limits.lower[k] < w.limits.upper[k]
-            ):
+        for k in range(w.total if share < 1.0 else 0):
+            side = w.working.side[k]
+            limit = w.qp.step_lower[k] if side < 0 else w.qp.step_upper[k]
+            if side * limit > GIVE * w.qp.radius and w.limits.lower[k] < w.limits.upper[k]:
                 w.working.side[k] = 0
     else:
         _take_step(w, 1.0, w.qp.saved_step)

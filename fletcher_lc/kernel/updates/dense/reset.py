@@ -4,11 +4,11 @@ from ...._compiler.jit import kernel
 from ...._compiler.views import Vector
 from ... import codes
 from ...factors.dense.null_space import set_identity
-from ...factors.interface import estimate_multipliers, refactorise
+from ...factors.interface import refactorise
 from ...gamma.dense import store_symmetric_part
-from ...linalg.vectors import assign, largest, multiply
+from ...linalg.vectors import assign, multiply
 from ...state import State
-from ..common import INSIDE, LEAST, STATIONARY, keep_gamma
+from ..common import filling_curvature, keep_gamma
 from .initial_matrix import rescale_record
 
 
@@ -20,15 +20,7 @@ def reset_gamma(w: State) -> None:
 
 @kernel
 def guess_gamma(w: State, radius: float, size: Vector) -> None:
-    """Γ = σI, with σ such that steepest descent just fills the box. Directions must be fresh."""
-    estimate_multipliers(w, w.g)
-    steepest = 0.0
-    for i in range(w.n):
-        slope = w.working.remainder[i]
-        if w.x[i] != (w.limits.lower[i] if slope > 0.0 else w.limits.upper[i]):
-            steepest = max(steepest, abs(slope) / size[i])
-    steepest = max(steepest, STATIONARY * largest(w.g, w.width))
-    set_identity(w, INSIDE * steepest / radius if steepest > LEAST else LEAST)
+    set_identity(w.gamma, w.working, filling_curvature(w, radius, size))
     w.gamma.guessed = 1
     w.gamma.rough = w.update != codes.PSB  # VE03's update keeps Fletcher's whole QP
     w.gamma.n_pairs = 0 if w.update == codes.HYBRID else -1
@@ -37,17 +29,15 @@ def guess_gamma(w: State, radius: float, size: Vector) -> None:
 
 @kernel
 def load_gamma(w: State, matrix: Vector) -> None:
-    """Γ = the symmetric part of a matrix in the user's units. If it was, the factors stay."""
     keep_gamma(w)
-    changed = store_symmetric_part(w, matrix)
+    changed = store_symmetric_part(w.limits, w.gamma, matrix)
     if (changed or not w.warm) and (w.working.n_curved or w.working.pivots):
         refactorise(w)
 
 
 @kernel
 def rescale_gamma(w: State, ratio: Vector) -> None:
-    """Each variable's unit grows by its `ratio`. The factors must be rebuilt afterwards."""
     for i in range(w.n):
         multiply(w.gamma.matrix[i], w.gamma.matrix[i], ratio, w.width)
         assign(w.gamma.matrix[i], ratio[i], w.gamma.matrix[i], w.width)
-    rescale_record(w, ratio)
+    rescale_record(w.gamma, ratio)

@@ -3,15 +3,17 @@
 from math import sqrt
 
 from ...._compiler.jit import kernel
-from ...._compiler.lanes import LANES, highest, if_above, larger, load, magnitude, splat, store
+from ...._compiler.lanes import LANES, highest, load, magnitude, splat, store
 from ...._compiler.views import Vector
 from ...factors.limited.gram import measure_pair, outdate_gram, square_on_face
-from ...factors.limited.working_set import estimate_multipliers, update_factors
+from ...factors.limited.working_set import update_factors
+from ...factors.state import Face
+from ...gamma.formulas import ROUNDINGS
 from ...gamma.limited import enter_pair, forget_pairs, normalise_pair, place_in_middle, set_sigma
-from ...linalg.vectors import assign, fill, largest, multiply
+from ...gamma.state import Pairs
+from ...linalg.vectors import assign, fill, multiply
 from ...state import State
-from ..common import INSIDE, LEAST, STATIONARY
-from ..dense.formulas import ROUNDINGS
+from ..common import LEAST, filling_curvature
 from .diagonal import (
     choose_diagonal,
     forget_candidate,
@@ -31,9 +33,9 @@ def reset_gamma(w: State) -> None:
     """Before a cold solve's phase 1, which measures distances in the metric."""
     if not w.warm:
         w.pairs.seeded, w.pairs.offered = w.pairs.offered, 0  # for this solve, however it ends
-        forget_pairs(w)
+        forget_pairs(w.pairs)
         fill(w.pairs.metric, 1.0, w.width)
-        outdate_gram(w)
+        outdate_gram(w.face)
 
 
 @kernel
@@ -42,37 +44,37 @@ def _sigma_of_newest(w: State) -> float:
     pair = w.pairs.newest
     cosine = w.pairs.cosines[pair]
     update_factors(w)
-    square = max(square_on_face(w, 2 * pair), cosine * cosine)
+    square = max(square_on_face(w.working, w.face, 2 * pair), cosine * cosine)
     return w.pairs.gains[pair] * square / cosine
 
 
 @kernel
-def _keep_newest_only(w: State) -> None:
-    pair = w.pairs.newest
+def _keep_newest_only(pairs: Pairs, face: Face) -> None:
+    pair = pairs.newest
     for k in range(2):
-        assign(w.pairs.vectors[k], 1.0, w.pairs.vectors[2 * pair + k], w.width)
-    w.pairs.gains[0], w.pairs.count = w.pairs.gains[pair], 1
-    enter_pair(w, 0)
-    outdate_gram(w)
+        assign(pairs.vectors[k], 1.0, pairs.vectors[2 * pair + k], pairs.width)
+    pairs.gains[0], pairs.count = pairs.gains[pair], 1
+    enter_pair(pairs, 0)
+    outdate_gram(face)
 
 
 @kernel
-def _factorise_pairs(w: State, sigma: float) -> None:
-    if not set_sigma(w, sigma):
-        _keep_newest_only(w)
-        if not set_sigma(w, sigma):
-            forget_pairs(w)
+def _factorise_pairs(pairs: Pairs, face: Face, sigma: float) -> None:
+    if not set_sigma(pairs, sigma):
+        _keep_newest_only(pairs, face)
+        if not set_sigma(pairs, sigma):
+            forget_pairs(pairs)
 
 
 @kernel
-def _replay(w: State) -> None:
+def _replay(pairs: Pairs, face: Face) -> None:
     """Build M afresh, from the oldest pair to the newest, once W or D has changed."""
-    count, newest = w.pairs.count, w.pairs.newest
+    count, newest = pairs.count, pairs.newest
     for pair in range(count):
-        normalise_pair(w, pair)
+        normalise_pair(pairs, pair)
     for age in range(1, count + 1):
-        enter_pair(w, (newest + age) % count)
-    outdate_gram(w)
+        enter_pair(pairs, (newest + age) % count)
+    outdate_gram(face)
 
 
 @kernel
@@ -81,7 +83,7 @@ def _adopt_seed(w: State) -> None:
     stiffness, scale = w.pairs.stiffness, w.limits.scale
     for i in range(w.n):
         stiffness[i] *= scale[i] * scale[i]
-    sigma = normalise_diagonal(w, stiffness)
+    sigma = normalise_diagonal(w.pairs, stiffness)
     for i in range(w.width):
         w.pairs.metric[i] = 1.0 / stiffness[i]
     w.pairs.count, w.pairs.newest, w.pairs.seeded = w.pairs.n_seeds, w.pairs.n_seeds - 1, 0
@@ -91,42 +93,34 @@ def _adopt_seed(w: State) -> None:
             y[i] *= scale[i]
             t[i] *= stiffness[i] / scale[i]
         w.pairs.gains[pair] = 1.0
-    _replay(w)
-    _factorise_pairs(w, sigma)
+    _replay(w.pairs, w.face)
+    _factorise_pairs(w.pairs, w.face, sigma)
     w.gamma.guessed = 0
 
 
 @kernel
 def guess_gamma(w: State, radius: float, size: Vector) -> None:
-    """Γ = σI, with σ such that steepest descent just fills the box."""
-    forget_candidate(w)
+    forget_candidate(w.gamma, w.pairs)
     if w.pairs.seeded:
         _adopt_seed(w)
         return
-    forget_pairs(w)
+    forget_pairs(w.pairs)
     fill(w.pairs.stiffness, 1.0, w.width)
     fill(w.pairs.metric, 1.0, w.width)
-    estimate_multipliers(w, w.g)
-    zero, slopes = splat(0.0), splat(0.0)
-    for i in range(0, w.width, LANES):
-        slope, x = load(w.working.remainder, i), load(w.x, i)
-        room = if_above(slope, zero, x - load(w.limits.lower, i), load(w.limits.upper, i) - x)
-        slopes = larger(if_above(room, zero, magnitude(slope) / load(size, i), zero), slopes)
-    steepest = max(highest(slopes), STATIONARY * largest(w.g, w.width))
-    w.pairs.sigma = INSIDE * steepest / radius if steepest > LEAST else LEAST
+    w.pairs.sigma = filling_curvature(w, radius, size)
     w.gamma.guessed = 1
 
 
 @kernel
-def _change_diagonal(w: State, new: Vector) -> None:
-    for pair in range(w.pairs.count):
-        t = w.pairs.vectors[2 * pair + 1]
-        for i in range(0, w.width, LANES):
-            store(t, i, load(t, i) * (load(w.pairs.metric, i) * load(new, i)))
-    for i in range(0, w.width, LANES):
-        store(w.pairs.stiffness, i, load(new, i))
-        store(w.pairs.metric, i, 1.0 / load(new, i))
-    _replay(w)
+def _change_diagonal(pairs: Pairs, face: Face, new: Vector) -> None:
+    for pair in range(pairs.count):
+        t = pairs.vectors[2 * pair + 1]
+        for i in range(0, pairs.width, LANES):
+            store(t, i, load(t, i) * (load(pairs.metric, i) * load(new, i)))
+    for i in range(0, pairs.width, LANES):
+        store(pairs.stiffness, i, load(new, i))
+        store(pairs.metric, i, 1.0 / load(new, i))
+    _replay(pairs, face)
 
 
 @kernel
@@ -134,7 +128,7 @@ def rescale_gamma(w: State, ratio: Vector) -> None:
     """Each variable's unit grows by its `ratio`. In the user's units Γ stays as it is."""
     if not w.can_warm:  # there is no Γ yet
         return
-    rescale_candidate(w, ratio)
+    rescale_candidate(w.gamma, w.pairs, ratio)
     for pair in range(w.pairs.count):
         y, t = w.pairs.vectors[2 * pair], w.pairs.vectors[2 * pair + 1]
         for i in range(0, w.width, LANES):
@@ -143,16 +137,16 @@ def rescale_gamma(w: State, ratio: Vector) -> None:
     new = w.face.direction
     multiply(new, w.pairs.stiffness, ratio, w.width)
     multiply(new, new, ratio, w.width)
-    unit = normalise_diagonal(w, new)
-    _change_diagonal(w, new)
-    _factorise_pairs(w, w.pairs.sigma * unit)
+    unit = normalise_diagonal(w.pairs, new)
+    _change_diagonal(w.pairs, w.face, new)
+    _factorise_pairs(w.pairs, w.face, w.pairs.sigma * unit)
 
 
 @kernel
-def _soften(w: State) -> None:
-    for pair in range(w.pairs.count):
-        w.pairs.gains[pair] *= SOFTENING
-    w.pairs.sigma *= SOFTENING  # M stays as it is
+def _soften(pairs: Pairs) -> None:
+    for pair in range(pairs.count):
+        pairs.gains[pair] *= SOFTENING
+    pairs.sigma *= SOFTENING  # M stays as it is
 
 
 @kernel
@@ -175,7 +169,7 @@ def learn_curvature(
         terms = terms + (LEAST_COSINE * magnitude(load(y, i)) + rounding) * magnitude(load(step, i))
     if not curvature > LANES * highest(terms):
         if accepted and w.pairs.sigma > LEAST:
-            _soften(w)
+            _soften(w.pairs)
         return
     pair = (w.pairs.newest + 1) % w.memory
     w.pairs.count = max(w.pairs.count, pair + 1)
@@ -183,18 +177,18 @@ def learn_curvature(
     multiply(w.pairs.vectors[2 * pair + 1], step, w.pairs.stiffness, w.width)
     w.pairs.gains[pair] = 1.0
     last = w.pairs.sigma if w.pairs.count > SETTLED_AFTER else 0.0
-    if weigh_diagonals(w, step, change, curvature):
+    if weigh_diagonals(w.gamma, w.pairs, step, change, curvature):
         w.pairs.newest, last = pair, 0.0
-        choose_diagonal(w, w.face.direction)
-        _change_diagonal(w, w.face.direction)
+        choose_diagonal(w.gamma, w.pairs, w.face.direction)
+        _change_diagonal(w.pairs, w.face, w.face.direction)
     else:
-        normalise_pair(w, pair)
-        measure_pair(w, pair)
-        place_in_middle(w, pair)
+        normalise_pair(w.pairs, pair)
+        measure_pair(w.limits, w.pairs, w.face, pair)
+        place_in_middle(w.pairs, pair)
     sigma = _sigma_of_newest(w)
     if last > 0.0:  # successive values swing high and low, and their mean serves better
         sigma *= sqrt(min(max(last / sigma, 1.0 / SWING), SWING))
-    _factorise_pairs(w, sigma)
+    _factorise_pairs(w.pairs, w.face, sigma)
 
 
 @kernel

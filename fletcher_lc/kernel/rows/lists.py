@@ -45,7 +45,7 @@ def _is_crowded(limits: Limits, j: int) -> bool:
 
 
 @kernel
-def _listed_product(limits: Limits, first: int, end: int, v: Vector) -> float:
+def listed_product(limits: Limits, first: int, end: int, v: Vector) -> float:
     columns, values, value = limits.sparse_columns, limits.sparse_values, 0.0
     for entry in range(first, end):
         value += values[entry] * v[columns[entry]]
@@ -61,9 +61,9 @@ def sparse_product(limits: Limits, j: int, v: Vector) -> float:
             value += dot(tail(limits.rows[j], i), tail(v, i), min(RUN * LANES, limits.width - i))
         return value
     while end - first > RUN:
-        value += _listed_product(limits, first, first + RUN, v)
+        value += listed_product(limits, first, first + RUN, v)
         first += RUN
-    return value + _listed_product(limits, first, end, v)
+    return value + listed_product(limits, first, end, v)
 
 
 @kernel
