@@ -7,10 +7,20 @@ positive curvatures positive, or where yᵀδ ≤ 0, and BFGS elsewhere.
 from math import sqrt
 
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, any_above, larger, load, magnitude, splat, store
+from ..._compiler.lanes import (
+    LANES,
+    any_above,
+    highest,
+    larger,
+    load,
+    magnitude,
+    splat,
+    store,
+    total,
+)
 from ..._compiler.views import Vector
 from .. import codes
-from ..linalg.vectors import absolute_dot, assign_sum, dot, largest
+from ..linalg.vectors import assign_sum, dot
 
 LEAST_KEPT = 0.01  # the share of a curvature that a definite update must keep
 NO_DENOMINATOR = 1e-8  # of its terms: SR1 would add a matrix of rounding error
@@ -35,9 +45,13 @@ def secant_error(
 @kernel
 def sr1_factor(step: Vector, error: Vector, size: int) -> float:
     """1/rᵀδ, for Γ += rrᵀ/rᵀδ; or zero, if rᵀδ is lost in rounding."""
-    along, extent = dot(error, step, size), NO_MOVE * largest(error, size) * largest(step, size)
-    is_lost = abs(along) <= max(NO_DENOMINATOR * absolute_dot(error, step, size), extent)
-    return 0.0 if is_lost else 1.0 / along
+    sums = terms = errors = steps = splat(0.0)
+    for i in range(0, size, LANES):
+        r, move = load(error, i), load(step, i)
+        sums, terms = sums + r * move, terms + magnitude(r * move)
+        errors, steps = larger(magnitude(r), errors), larger(magnitude(move), steps)
+    least = max(NO_DENOMINATOR * total(terms), NO_MOVE * highest(errors) * highest(steps))
+    return 0.0 if abs(total(sums)) <= least else 1.0 / total(sums)
 
 
 @kernel
