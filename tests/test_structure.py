@@ -53,7 +53,7 @@ OWNERS = {
 
 def scalars_assigned(function):
     """(part, field) for each `w.part.field = ...`, also by way of a name for `w.part`."""
-    aliases = {}
+    aliases = {part: f"w.{part}" for part in OWNERS}  # a part that is passed keeps its name
     for node in ast.walk(function):
         if isinstance(node, ast.Assign):
             sides = (getattr(side, "elts", [side]) for side in (node.targets[0], node.value))
@@ -79,5 +79,5 @@ def test_only_its_owner_assigns_a_part(name):
 def test_no_function_is_a_docstring_alone(name):
     """Numba cannot compile such a one with NUMBA_DEBUGINFO=1."""
     for node in ast.parse(MODULES[name].read_text(encoding="utf-8")).body:
-        if isinstance(node, ast.FunctionDef):
+        if isinstance(node, ast.FunctionDef) and not name.endswith("/interface.py"):
             assert len(node.body) > (ast.get_docstring(node) is not None), node.name

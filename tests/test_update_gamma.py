@@ -3,12 +3,32 @@
 import numpy as np
 import pytest
 from numba import TypingError, config, njit
+from test_processes import output, start
 
 from fletcher_lc._drivers.gamma import update_gamma
 
 compiled = njit(lambda G, s, y, work, update: update_gamma(G, s, y, work, update))
-only_compiled = pytest.mark.skipif(config.DISABLE_JIT, reason="nothing is compiled")
 both = pytest.mark.parametrize("call", [update_gamma, compiled], ids=["python", "njit"])
+
+LEARNING = """
+import numpy as np
+from numba import njit
+from numba.core.runtime import rtsys
+from fletcher_lc._drivers.gamma import update_gamma
+
+@njit(cache=True)
+def learn(gamma, steps, changes, work, count):
+    for k in range(count):
+        update_gamma(gamma, steps[k], changes[k], work)
+
+gamma, steps, H, work = np.eye(4), np.eye(4), np.diag([0.5, 0.1, 2, 3]), np.empty(64)
+learn(gamma, steps, H, work, 0)
+for count in (0, 4):
+    before = rtsys.get_allocation_stats().alloc
+    learn(gamma, steps, H, work, count)
+    print(rtsys.get_allocation_stats().alloc - before)
+print(np.allclose(gamma, H), sum(learn.stats.cache_hits.values()))
+"""
 
 
 def sr1(G, s, y):
@@ -138,20 +158,10 @@ def test_bad_type_is_named(call, gamma, step, work, words):
         call(gamma, step, np.ones(2), work, "sr1")
 
 
-@only_compiled
-def test_compiled_loop_allocates_nothing():
-    from numba.core.runtime import _nrt_python, rtsys
-
-    @njit
-    def learn(gamma, steps, changes, work, count):
-        for k in range(count):
-            update_gamma(gamma, steps[k], changes[k], work)
-
-    def allocations(count):
-        gamma, before = np.eye(4), rtsys.get_allocation_stats().alloc
-        learn(gamma, np.eye(4), np.diag([0.5, 0.1, 2, 3]), np.empty(64), count)
-        return rtsys.get_allocation_stats().alloc - before
-
-    _nrt_python.memsys_enable_stats()
-    learn(np.eye(4), np.eye(4), np.eye(4), np.empty(64), 0)
-    assert allocations(4) == allocations(0) > 0
+@pytest.mark.skipif(config.DISABLE_JIT, reason="nothing is compiled")
+def test_cached_loop_allocates_nothing(tmp_path):
+    (tmp_path / "learning.py").write_text(LEARNING)
+    for hits in "01":
+        printed = output(start(tmp_path, "learning.py", NUMBA_NRT_STATS="1"))
+        idle, busy, *rest = printed.split()
+        assert idle == busy and rest == ["True", hits]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from judge import around_kkt_point, quadratic
 from pieces import run
+from test_update_gamma import bfgs, psb, sr1
 
 import fletcher_lc as fl
 from fletcher_lc._compiler.jit import kernel
@@ -18,20 +19,6 @@ def factorise_and_update(w):
     load_gamma(w, w.user_gamma)
     promote_all(w)
     learn_curvature(w, w.qp.step, w.qp.gamma_step, w.change, w.curvature, w.cubic, True, 0.0)
-
-
-def sr1(G, s, y):
-    r = y - G @ s
-    return G + np.outer(r, r) / (r @ s)
-
-
-def bfgs(G, s, y):
-    return G + np.outer(y, y) / (y @ s) - np.outer(G @ s, G @ s) / (s @ G @ s)
-
-
-def psb(G, s, y):
-    r = y - G @ s
-    return G + (np.outer(r, s) + np.outer(s, r)) / (s @ s) - (r @ s) * np.outer(s, s) / (s @ s) ** 2
 
 
 def updated(update, G, s, y, constraints=(None, None)):
