@@ -34,6 +34,7 @@ class FitType(RecordType):
 
 class _FitLayout(Layout):
     has_offsets, integer, flat = False, types.float64, ("jacobian", "covariance")
+    invariant = ("n", "k", "width", "depth")
 
     def offset(self, name: str, integers: Any) -> int:
         return offset(BEFORE[name], int(integers[SLOTS["width"]]), int(integers[SLOTS["depth"]]))
@@ -45,9 +46,6 @@ class _FitLayout(Layout):
         for count, size in zip(BEFORE[name], sizes, strict=True):
             start = builder.add(start, builder.mul(INTEGER(count), size))
         return start
-
-    def emit_scalar(self, builder: Any, record: Any, name: str, invariant: bool = False) -> Any:
-        return super().emit_scalar(builder, record, name, name in ("n", "k", "width", "depth"))
 
 
 _LAYOUT = _FitLayout(Fit, FitType)

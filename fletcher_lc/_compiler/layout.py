@@ -28,7 +28,7 @@ class _StateLayout(Layout):
     def offset(self, name: str, integers: Any) -> int:
         return int(integers[FIELDS[name].slot])
 
-    def emit_scalar(self, builder: Any, record: Any, name: str, invariant: bool = False) -> Any:
+    def emit_scalar(self, builder: Any, record: Any, name: str) -> Any:
         load = self.emit_extent if name in _FIXED else super().emit_scalar
         value = load(builder, record, name)
         if name in _UP_TO_WIDTH:  # so that LLVM can tell how few turns a narrow loop up to it has

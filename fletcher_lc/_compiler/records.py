@@ -53,6 +53,7 @@ class Layout:
 
     has_offsets = True  # a buffer has a slot too, which holds its offset
     integer = types.int64  # the type in which an `int` is stored
+    invariant: tuple[str, ...] = ()  # scalars that never change, whose loads LLVM may hoist
     flat: tuple[str, ...] = ()  # buffers with two extents that are vectors all the same
 
     def __init__(self, record: type, kind: type[RecordType]) -> None:
@@ -92,11 +93,10 @@ class Layout:
     def emit_extent(self, builder: Any, record: Any, name: str) -> Any:
         return self.emit_scalar(builder, record, name)
 
-    def emit_scalar(self, builder: Any, record: Any, name: str, invariant: bool = False) -> Any:
-        """LLVM may hoist the load of an `invariant` one."""
+    def emit_scalar(self, builder: Any, record: Any, name: str) -> Any:
         field, is_integer = self.fields[name], self._stored(name) == types.int64
         value = builder.load(slot_pointer(builder, record, field.slot, is_integer))
-        if invariant:
+        if name in self.invariant:
             value.set_metadata("invariant.load", builder.module.add_metadata([]))
         return builder.fptosi(value, INTEGER) if field.integer and not is_integer else value
 

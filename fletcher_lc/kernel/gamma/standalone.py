@@ -66,9 +66,8 @@ def update_matrix(gamma: Matrix, step: Vector, change: Vector, work: Vector, for
     if not a or (a < 0.0 and 1.0 + a * _inverse_form(gamma, u, work[4 * width :]) < LEAST_KEPT):
         a, b = update_terms(formula, u, v, s, y, width)
     top_u, top_v = largest(u, width), largest(v, width)
-    if not (
-        0.0 < abs(a) * top_u * top_u + abs(b) * top_v * top_v < inf and is_finite(work, 4 * width)
-    ):
+    largest_term = abs(a) * top_u * top_u + abs(b) * top_v * top_v
+    if not (0.0 < largest_term < inf and is_finite(work, 4 * width)):
         return 0
     for i in range(n):
         for j in range(i + 1):

@@ -74,6 +74,5 @@ def is_proof(w: State, last_resort: bool) -> bool:
             term = y[k] * limits[own_index(w.limits, k)]
             gap, gap_terms = gap + term, gap_terms + abs(term)
         w.active[k] = -1 if y[k] > 0.0 else 1 if y[k] < 0.0 else 0
-    return (
-        inf > gap > max(CANCELLED * gap_terms, 0.0 if last_resort else CONFLICT_TOLERANCE * whole)
-    )
+    tolerable = 0.0 if last_resort else CONFLICT_TOLERANCE * whole
+    return inf > gap > max(CANCELLED * gap_terms, tolerable)
