@@ -56,6 +56,7 @@ name = min(symbols.NARROW)
 sound, read = cache.read(build._name(name) + ".bin"), cache.read
 module, machine = build.quick_build(name)
 text = str(module).replace("fsub contract <4 x double>", "fadd contract <4 x double>")
+text = text.replace(" noinline ", " ")  # LLVM 15 prints it where it cannot read it
 build.quick_build = lambda binary: (binding.parse_assembly(text), machine)
 portable.compile_entry = lambda *_: objects.load_object(sound, build.ENTRY_POINT)
 cache.read = cache.remove = lambda name: None
