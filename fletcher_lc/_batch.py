@@ -14,12 +14,12 @@ from numba import TypingError
 from numba.extending import is_jitted
 from numpy.typing import ArrayLike, NDArray
 
-from ._compiler.buffer import call, fields
-from ._compiler.clock import seconds
-from ._compiler.copying import put_vector
-from ._compiler.twins import python_only
 from ._compiler.views import Indices, Matrix, Vector
 from ._drivers.arguments import as_floats, as_tuple, cores, number, refuse_masked
+from ._drivers.native.buffer import call, fields
+from ._drivers.native.clock import seconds
+from ._drivers.native.copying import put_vector
+from ._drivers.native.twins import python_only
 from ._drivers.objectives import explain_failure, read_args
 from ._drivers.pausing import PAUSED, is_over
 from ._drivers.solve import budget, compile_closure, python_solver

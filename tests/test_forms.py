@@ -8,8 +8,8 @@ import pytest
 from numba import njit
 
 import fletcher_lc as fl
-from fletcher_lc._compiler.buffer import fields
-from fletcher_lc._compiler.succession import successors
+from fletcher_lc._drivers.native.buffer import fields
+from fletcher_lc._drivers.native.succession import successors
 
 N = 400
 WEIGHTS = np.linspace(1, 2, N)

@@ -1,4 +1,4 @@
-"""Only `_compiler` knows the insides of Numba and LLVM, and each part owns its state."""
+"""Only `_compiler` and `_drivers/native` know Numba's insides, and each part owns its state."""
 
 import ast
 from pathlib import Path
@@ -26,7 +26,7 @@ def imports(tree):
 @pytest.mark.parametrize("name", sorted(set(MODULES) - QUICK_BUILD))
 def test_internals_stay_in_their_folder(name):
     tree = ast.parse(MODULES[name].read_text(encoding="utf-8"))
-    inside = name.startswith("_compiler/")
+    inside = name.startswith(("_compiler/", "_drivers/native/"))
     for module, member in imports(tree):
         if module.startswith("numba"):
             assert module in PUBLIC or inside and f"{module}.{member}" in FOR_EXTENSIONS

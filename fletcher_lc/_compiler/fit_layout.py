@@ -7,23 +7,18 @@ their order, and a buffer's offset is a polynomial in `width` and `depth`.
 from collections import Counter
 from typing import Any, cast
 
-import numpy as np
 from llvmlite import ir
-from numba import config, types
+from numba import types
 
 from ..kernel.fit.state import Fit
-from . import link, symbols
-from .bridges import source_of
-from .buffer import ARRAY
+from . import link
 from .records import INTEGER, Layout, RecordType
-from .twins import both_modes, twin
 from .views import Vector, primitive
 
 HEADER = 64  # slots
 _SHAPES = (("width",), ("depth",), ("width", "width"), ("width", "depth"))
 
 
-@both_modes
 def offset(counts: tuple[int, ...], width: int, depth: int) -> int:
     return HEADER + counts[1] * depth + width * (counts[0] + counts[2] * width + counts[3] * depth)
 
@@ -82,20 +77,3 @@ def workspace_at(address: int) -> Vector:
 @workspace_at.emits
 def _emit_workspace_at(context: Any, builder: Any, address: Any) -> Any:
     return builder.inttoptr(address, ir.IntType(8).as_pointer())
-
-
-def call_fit(memory: Vector, operation: int, value: float) -> int:
-    if config.DISABLE_JIT:
-        with np.errstate(all="ignore"):
-            return int(source_of(symbols.FIT)(memory, operation, np.float64(value)))
-    return int((link.FIT.function or link.FIT.load())(link.address_of(memory), operation, value))
-
-
-@twin(call_fit)
-def _call_fit(typing_context: Any, memory: Any, operation: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        link.FIT.load()
-        data = context.make_helper(builder, ARRAY, args[0]).data
-        return symbols.emit_call(builder, symbols.FIT, data, args[1], args[2])
-
-    return types.int64(ARRAY, types.int64, types.float64), emit

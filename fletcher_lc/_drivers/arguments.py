@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from numba import TypingError, types
 
-from .._compiler.buffer import check_size
-from .._compiler.twins import (
+from .._compiler.views import Vector
+from ..kernel import codes
+from .native.buffer import check_size
+from .native.twins import (
     ABSENT,
     as_uniform,
     dimensions,
@@ -20,8 +22,6 @@ from .._compiler.twins import (
     emit_plain_tuple,
     twin,
 )
-from .._compiler.views import Vector
-from ..kernel import codes
 
 _FLOAT = np.dtype(float)
 _UPDATE_NAMES = tuple(codes.UPDATES)

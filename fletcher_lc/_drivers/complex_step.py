@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from .._compiler.buffer import call, complex_scratch, fields
-from .._compiler.twins import both_modes
 from ..kernel import codes
+from .native.buffer import call, complex_scratch, fields
+from .native.twins import both_modes
 
 NOT_COMPLEX = 'with jac="cs", fg must take a vector of complex numbers; else use jac=False'
 DROPPED = (

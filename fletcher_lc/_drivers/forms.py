@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from .._compiler.twins import both_modes
 from ..kernel import codes
 from .arguments import number
+from .native.twins import both_modes
 
 _BAD_MEMORY = f"memory must be None, 0 for a dense Γ, or a number of pairs up to {codes.MAX_MEMORY}"
 _TOO_LARGE_FOR_DENSE = (

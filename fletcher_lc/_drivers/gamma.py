@@ -7,10 +7,10 @@ from numba import TypingError, types
 from numba.extending import overload
 from numpy.typing import ArrayLike
 
-from .._compiler.twins import LEAN, both_modes, dimensions
 from .._compiler.views import Matrix, Vector
 from ..kernel import codes
 from .arguments import as_floats, update_code
+from .native.twins import LEAN, both_modes, dimensions
 
 _BAD_GAMMA = "gamma must be a writable float64 array: n by n, or contiguous with n*n entries"
 _BAD_WORK = "work must be a writable, contiguous vector of float64"

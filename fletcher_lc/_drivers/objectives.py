@@ -9,9 +9,9 @@ import numpy as np
 from numba import NumbaError, TypingError, typeof, types
 from numba.extending import is_jitted
 
-from .._compiler.twins import emit_argument, emit_constant, emit_function, twin
 from .arguments import as_tuple
 from .complex_step import NOT_COMPLEX
+from .native.twins import emit_argument, emit_constant, emit_function, twin
 
 _NOT_A_NUMBER = (
     "fg must return f alone, as a number. To give the gradient, fg(x, g, *args) fills g; "

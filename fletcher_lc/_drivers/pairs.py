@@ -5,8 +5,8 @@
 
 import numpy as np
 
-from .._compiler.buffer import fields
 from .._compiler.views import Matrix, Vector
+from .native.buffer import fields
 from .workspace import Workspace
 
 

@@ -7,8 +7,8 @@ goes on where it paused. It returns an `Outcome`.
 from collections.abc import Callable
 from typing import Any
 
-from .._compiler.clock import seconds
-from .._compiler.twins import both_modes_inline
+from .native.clock import seconds
+from .native.twins import both_modes_inline
 
 Outcome = tuple[float, bool, int, int, int]  # f, success, the status, nfev and nit
 PAUSED = -1  # as the status

@@ -6,14 +6,14 @@ from typing import Any
 from numba.extending import overload
 from numpy.typing import ArrayLike
 
-from .._compiler.buffer import call, fields, need_dense
-from .._compiler.claims import claim, end_claim
-from .._compiler.copying import get_vector, put_matrix, put_vector
-from .._compiler.refusals import REFUSALS
-from .._compiler.twins import LEAN, both_modes
 from .._compiler.views import Vector
 from ..kernel import codes
 from .arguments import as_floats, as_matrix, as_vector, number
+from .native.buffer import call, fields, need_dense
+from .native.claims import claim, end_claim
+from .native.copying import get_vector, put_matrix, put_vector
+from .native.refusals import REFUSALS
+from .native.twins import LEAN, both_modes
 from .solve import (
     DEFAULT_MAXITER,
     NO_BUDGET,

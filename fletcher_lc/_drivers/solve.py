@@ -9,16 +9,16 @@ import numpy as np
 from numba import TypingError, njit, types
 from numba.extending import is_jitted, overload
 
-from .._compiler.buffer import WORKSPACE, call, fields, need_dense
-from .._compiler.claims import claim, end_claim
-from .._compiler.copying import put_vector
-from .._compiler.refusals import IN_USE
-from .._compiler.twins import LEAN, both_modes_inline
 from .._compiler.views import Vector
 from .._status import MESSAGES
 from ..kernel import codes
 from .arguments import as_floats, as_tuple, number
 from .complex_step import for_objective, prepare
+from .native.buffer import WORKSPACE, call, fields, need_dense
+from .native.claims import claim, end_claim
+from .native.copying import put_vector
+from .native.refusals import IN_USE
+from .native.twins import LEAN, both_modes_inline
 from .objectives import (
     as_value,
     check_call,

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from .._compiler.allocation import pack_results, stack_room, unpack_results
-from .._compiler.buffer import call, fields
-from .._compiler.copying import extent, put_matrix, put_vector
-from .._compiler.twins import both_modes, both_modes_inline, lent
 from .._compiler.views import Indices, Vector
 from .._status import MESSAGES
 from ..kernel import codes
 from .arguments import as_matrix, as_vector
+from .native.allocation import pack_results, stack_room, unpack_results
+from .native.buffer import call, fields
+from .native.copying import extent, put_matrix, put_vector
+from .native.twins import both_modes, both_modes_inline, lent
 from .solve import DEFAULT_MAXITER, NO_BUDGET
 from .workspace import Workspace, allocate, put_limits
 

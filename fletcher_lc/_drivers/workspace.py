@@ -11,20 +11,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._compiler import fit_layout, former_modules, layout, link, succession
-from .._compiler.allocation import blank_header, zeros
-from .._compiler.boxing import define_workspace
-from .._compiler.buffer import call, check_size, contents, fields
-from .._compiler.copying import extent, is_finite_matrix, put_matrix, put_vector
+from .._compiler import fit_layout, layout, link
 from .._compiler.layout import PLAN
-from .._compiler.refusals import IN_USE, REFUSALS
-from .._compiler.twins import both_modes, both_modes_inline, emit_argument, twin
 from .._compiler.views import Indices, Matrix, Vector
 from .._version import __version__
 from ..kernel import codes
 from ..kernel.state import WRITTEN_FIRST
 from .arguments import as_matrix, as_vector, number, update_code
 from .forms import check_form, memory_setting
+from .native import former_modules, succession
+from .native.allocation import blank_header, zeros
+from .native.boxing import define_workspace
+from .native.buffer import call, check_size, contents, fields
+from .native.copying import extent, is_finite_matrix, put_matrix, put_vector
+from .native.refusals import IN_USE, REFUSALS
+from .native.twins import both_modes, both_modes_inline, emit_argument, twin
 
 DEFAULT_MEMORY = codes.AUTOMATIC
 _BAD_MATRIX = REFUSALS[codes.BAD_MATRIX]

@@ -8,13 +8,14 @@ import numpy as np
 from numba import TypingError, types
 from numba.extending import is_jitted
 
-from .._compiler.buffer import fields
-from .._compiler.claims import claim, end_claim
-from .._compiler.fit_layout import SLOTS, call_fit
-from .._compiler.refusals import IN_USE, KERNEL_FAILED
-from .._compiler.twins import both_modes, both_modes_inline
+from .._compiler.fit_layout import SLOTS
 from .._compiler.views import Matrix, Vector
 from .._drivers.arguments import as_tuple, number
+from .._drivers.native.buffer import fields
+from .._drivers.native.claims import claim, end_claim
+from .._drivers.native.fit_call import call_fit
+from .._drivers.native.refusals import IN_USE, KERNEL_FAILED
+from .._drivers.native.twins import both_modes, both_modes_inline
 from .._drivers.objectives import accepts, is_returned_instead
 from .._drivers.pausing import NEVER, PAUSED, Outcome, is_over, run_to_end
 from .._drivers.solve import DEFAULT_TOL, NO_BUDGET, compile_closure, constant

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._compiler.twins import python_only
 from .._compiler.views import Matrix, Vector
 from .._drivers.arguments import as_floats, is_masked
+from .._drivers.native.twins import python_only
 from .._drivers.objectives import signature
 from .._scipy import constraints as _constraints
 from .._scipy.inverse_hessian import null_space

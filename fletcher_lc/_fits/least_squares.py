@@ -8,11 +8,12 @@ import numpy as np
 from numba.extending import overload
 from numpy.typing import ArrayLike
 
-from .._compiler.buffer import check_answer, fields
-from .._compiler.fit_layout import call_fit, view_fit
-from .._compiler.twins import LEAN
+from .._compiler.fit_layout import view_fit
 from .._compiler.views import Vector
 from .._drivers.arguments import as_floats, as_tuple, number
+from .._drivers.native.buffer import check_answer, fields
+from .._drivers.native.fit_call import call_fit
+from .._drivers.native.twins import LEAN
 from .._drivers.objectives import spread_args
 from .._drivers.solve import DEFAULT_TOL, NO_BUDGET
 from .._drivers.workspace import workspace

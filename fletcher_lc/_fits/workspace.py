@@ -8,12 +8,12 @@ from numba import types
 from numba.extending import overload_method
 from numpy.typing import ArrayLike
 
-from .._compiler.buffer import call, contents, fields
 from .._compiler.fit_layout import ALL, BEFORE, SLOTS, offset
 from .._compiler.lanes import LANES
-from .._compiler.twins import LEAN, both_modes
 from .._compiler.views import Matrix, Vector
 from .._drivers.arguments import number
+from .._drivers.native.buffer import call, contents, fields
+from .._drivers.native.twins import LEAN, both_modes
 from .._drivers.solve import DEFAULT_MAXITER, put_start
 from .._drivers.workspace import Workspace, workspace
 from ..kernel import codes
@@ -23,6 +23,7 @@ _N, _K, _WIDTH, _DEPTH = (SLOTS[name] for name in ("n", "k", "width", "depth"))
 _SOLVER, _CONE, _SCHEME, _LOSS = (SLOTS[name] for name in ("solver", "cone", "scheme", "loss"))
 _SCALE, _PRECISION, _COVARIANCE = (SLOTS[n] for n in ("f_scale", "precision", "wants_covariance"))
 _EXCHANGED = tuple(BEFORE[name] for name in ("point", "values", "jacobian", "covariance"))
+both_modes(offset)
 
 
 class FitWorkspace(NamedTuple):

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compiler.buffer import check_size
 from .._compiler.views import Matrix, Vector
 from .._drivers.arguments import as_floats, as_matrix
+from .._drivers.native.buffer import check_size
 from .._drivers.objectives import spread_args
 from ..kernel.codes import NO_LIMIT
 from .linearise import LinearFunction

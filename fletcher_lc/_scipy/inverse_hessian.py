@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from .._compiler.buffer import fields
 from .._compiler.views import Matrix, Vector
+from .._drivers.native.buffer import fields
 from .._drivers.workspace import Workspace
 from .constraints import Region
 

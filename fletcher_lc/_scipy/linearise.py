@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._compiler.buffer import check_size
 from .._compiler.views import Matrix, Vector
 from .._drivers.arguments import as_floats
+from .._drivers.native.buffer import check_size
 
 _EPSILON = float(np.finfo(float).eps)
 _TOLERANCE = 1e-10  # of a departure from linearity, relative to the terms

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._compiler.buffer import check_size, fields, need_dense
-from .._compiler.twins import python_only
 from .._compiler.views import Vector
 from .._drivers.arguments import as_floats, as_tuple
+from .._drivers.native.buffer import check_size, fields, need_dense
+from .._drivers.native.twins import python_only
 from .._drivers.pairs import store_gamma
 from .._drivers.workspace import Workspace
 from ..kernel import codes

@@ -10,10 +10,10 @@ import numpy as np
 from numba import NumbaError, typeof, types
 from numba.extending import is_jitted
 
-from .._compiler.buffer import WORKSPACE, call, check_answer, fields
-from .._compiler.copying import put_matrix, put_vector
 from .._compiler.views import Matrix, Vector
 from .._drivers.arguments import as_floats, is_masked
+from .._drivers.native.buffer import WORKSPACE, call, check_answer, fields
+from .._drivers.native.copying import put_matrix, put_vector
 from .._drivers.objectives import signature
 from .._drivers.pausing import run_to_end
 from .._drivers.solve import compile_closure, put_start, solver_for

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._compiler.buffer import fields
 from .._compiler.views import Vector
+from .._drivers.native.buffer import fields
 from .._drivers.workspace import Workspace
 from .._status import MESSAGES
 from ..kernel import codes

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numba import NumbaError
 
-from .._compiler.buffer import fields
 from .._compiler.views import Vector
 from .._drivers.complex_step import calls_in_hand
+from .._drivers.native.buffer import fields
 from .._drivers.pausing import run_to_end
 from .._drivers.solve import solver_for
 from .._drivers.workspace import Workspace

@@ -13,9 +13,9 @@ from functools import partial
 from math import inf, isfinite
 from typing import Any
 
-from .._compiler.buffer import fields
 from .._compiler.views import Vector
 from .._drivers.arguments import cores, number
+from .._drivers.native.buffer import fields
 from .._drivers.workspace import Workspace
 from ..kernel import codes
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compiler.buffer import call, contents, fields
 from .._compiler.views import Vector
+from .._drivers.native.buffer import call, contents, fields
 from .._drivers.pairs import expand_gamma, seed_gamma
 from .._drivers.workspace import Workspace, workspace
 from ..kernel import codes

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._compiler.buffer import fields
 from .._compiler.views import Indices, Matrix, Vector
 from .._drivers.arguments import as_matrix, number, update_code
+from .._drivers.native.buffer import fields
 from .._drivers.solve import NO_BUDGET
 from .._drivers.workspace import Workspace, workspace
 from .._scipy.minimize import read_start

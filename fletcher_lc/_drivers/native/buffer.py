@@ -10,13 +10,14 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_setattr_generic, models, register_model
 
-from ..kernel import codes
-from ..kernel.state import State
-from . import layout, link, succession, symbols
+from ..._compiler import layout, link, symbols
+from ..._compiler.shortcuts import define_attributes
+from ..._compiler.views import Vector
+from ...kernel import codes
+from ...kernel.state import State
+from . import succession
 from .refusals import KERNEL_FAILED, LOCATED, REFUSALS, REFUSALS_OF
-from .shortcuts import define_attributes
 from .twins import borrowed, both_modes, emit_raise, twin
-from .views import Vector
 
 ARRAY = types.Array(types.float64, 1, "C")
 _INTEGER = ir.IntType(64)

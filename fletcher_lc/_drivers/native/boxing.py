@@ -13,8 +13,8 @@ from numba.extending import (
     unbox,
 )
 
+from ..._compiler.shortcuts import _explained, lower_constant
 from .buffer import ARRAY, WORKSPACE, WorkspaceType, hold
-from .shortcuts import _explained, lower_constant
 from .twins import LEAN, borrowed, twin
 
 

@@ -8,8 +8,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import overload
 
+from ..._compiler.views import Vector
 from .twins import ABSENT, LEAN, dimensions, emit_constant, emit_function, twin
-from .views import Vector
 
 
 def extent(value: Any, axis: int) -> int:

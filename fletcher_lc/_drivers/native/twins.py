@@ -7,7 +7,7 @@ from numba import TypingError, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-from .shortcuts import define_function, private
+from ..._compiler.shortcuts import define_function, private
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Emitter = Callable[[Any, Any, Any, Any], Any]  # (context, builder, signature, arguments) -> value

@@ -1,6 +1,6 @@
 """The input that the kernel refuses: which operation can refuse what, and in which words."""
 
-from ..kernel import codes
+from ...kernel import codes
 
 IN_USE = "ws is in use: a nested or parallel solve needs its own workspace"
 KERNEL_FAILED = "the kernel could not be loaded, or failed a bounds check"

@@ -8,7 +8,7 @@ from typing import Any
 from llvmlite import binding, ir
 from numba import types
 
-from . import symbols
+from ..._compiler import symbols
 from .twins import twin
 
 _SYMBOL = "fletcher_lc_time"  # users' cached functions hold this name

@@ -7,11 +7,12 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from . import layout, link, succession
+from ..._compiler import layout, link
+from ..._compiler.shortcuts import behind_a_call
+from ..._compiler.views import Indices, Vector
+from . import succession
 from .buffer import ARRAY, WORKSPACE, current_slots, emit_succession, read_slot, vector_at
-from .shortcuts import behind_a_call
 from .twins import borrowed, emit_function, twin
-from .views import Indices, Vector
 
 _INTEGER = ir.IntType(64)
 _CACHE_LINE = 64  # bytes

@@ -9,7 +9,7 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
-from . import symbols
+from ..._compiler import symbols
 
 MAKE_DENSE, RELEASE = 1, 2
 successors: dict[int, Any] = {}  # by the address of the array that each took over from

@@ -11,9 +11,9 @@ from typing import Any
 from llvmlite import binding, ir
 from numba import types
 
+from ..._compiler.shortcuts import behind_a_call
 from .buffer import WORKSPACE, own_slots
 from .refusals import IN_USE
-from .shortcuts import behind_a_call
 from .twins import emit_raise, twin
 
 _SYMBOL = "fletcher_lc_claims"  # users' cached functions hold this name, and the table's shape

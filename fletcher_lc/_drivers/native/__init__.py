@@ -1,0 +1,1 @@
+"""What the drivers need in both modes: each function here has a twin that emits machine code."""
