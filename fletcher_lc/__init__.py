@@ -1,5 +1,6 @@
 """Smooth minimisation under bounds and linear constraints, by Fletcher's method, on Numba."""
 
+from . import _known_answers  # noqa: F401 (it gives each binary its check)
 from ._batch import BatchFitResult, BatchResult, solve_batch
 from ._drivers.quadratic import solve_quadratic
 from ._drivers.solve import SolveResult, solve

@@ -14,8 +14,9 @@ from numba import config, njit
 
 import fletcher_lc as fl
 
-from ._compiler import build, link, symbols
-from ._compiler.rehearsal import second_process
+from ._build import build, link
+from ._build.rehearsal import second_process
+from ._compiler import symbols
 from ._compiler.views import Vector
 
 ENERGIES = np.array(

@@ -18,16 +18,8 @@ from test_processes import output, start
 
 import fletcher_lc as fl
 from fletcher_lc import __main__ as command
-from fletcher_lc._compiler import (
-    build,
-    cache,
-    known_answers,
-    link,
-    objects,
-    portable,
-    rehearsal,
-    symbols,
-)
+from fletcher_lc._build import build, cache, link, objects, portable, rehearsal
+from fletcher_lc._compiler import symbols
 from fletcher_lc._compiler.jit import kernel
 from fletcher_lc.kernel import codes
 
@@ -50,7 +42,8 @@ define double @power(double %x) {
 SABOTAGE = """
 import fletcher_lc as fl
 from llvmlite import binding
-from fletcher_lc._compiler import build, cache, link, objects, portable, symbols
+from fletcher_lc._build import build, cache, link, objects, portable
+from fletcher_lc._compiler import symbols
 link.load()
 name = min(symbols.NARROW)
 sound, read = cache.read(build._name(name) + ".bin"), cache.read
@@ -113,7 +106,7 @@ def test_binary_that_adds_where_it_should_subtract_is_neither_used_nor_stored(tm
 def test_each_binary_has_a_check_that_runs_it(name, monkeypatch):
     binary = link.BINARIES[name]
     sound = binary.load()
-    known_answers.check(name)
+    link.checks[name]()
 
     @symbols.PROTOTYPE
     def idle(address, operation, value):
@@ -122,8 +115,8 @@ def test_each_binary_has_a_check_that_runs_it(name, monkeypatch):
 
     monkeypatch.setattr(binary, "function", idle)
     monkeypatch.setattr(binary._pointer, "value", ctypes.cast(idle, ctypes.c_void_p).value)
-    with pytest.raises(known_answers.WrongAnswer):
-        known_answers.check(name)
+    with pytest.raises(link.WrongAnswer):
+        link.checks[name]()
 
 
 @pytest.mark.parametrize(
@@ -141,7 +134,7 @@ def test_bad_code_fails_in_another_process(body, complaint, monkeypatch):
     code = machine_for().emit_object(binding.parse_assembly(SOUND.replace("ret i64 7", body)))
     with (
         rehearsal.rehearsal(symbols.ENTRY) as rehearse,
-        pytest.raises(known_answers.WrongAnswer, match=complaint),
+        pytest.raises(link.WrongAnswer, match=complaint),
     ):
         rehearse(code)
 
@@ -156,12 +149,12 @@ def test_other_threads_never_get_a_binary_that_is_on_trial(builds, monkeypatch):
     binary, got = link._Binary("fletcher_lc_on_trial"), []
     other = threading.Thread(target=lambda: got.append(binary.load()))
 
-    def check(name):
+    def check():
         other.start()
         other.join(0.1)
         assert binary.load()(0, 0, 0.0) == 7 and not got and binary.function is None
 
-    monkeypatch.setattr(known_answers, "check", check)
+    monkeypatch.setitem(link.checks, "fletcher_lc_on_trial", check)
     binary.load()
     other.join()
     assert got == [binary.function]
@@ -190,7 +183,7 @@ def test_workspace_loads_the_binary_that_it_runs_and_no_other(n, m, memory, monk
 
 def test_wrong_answer_from_both_builds_is_an_error(builds, folder):
     def refuse(address):
-        raise known_answers.WrongAnswer("no")
+        raise link.WrongAnswer("no")
 
     with pytest.warns(RuntimeWarning), pytest.raises(RuntimeError, match="sound kernel with Numba"):
         builds.address(refuse)
@@ -264,7 +257,7 @@ def test_mathematics_comes_from_the_c_library_that_python_uses(tmp_path):
     (tmp_path / "object").write_bytes(machine_for().emit_object(binding.parse_assembly(text)))
     code = """if True:
         import ctypes, sys
-        from fletcher_lc._compiler.objects import load_object
+        from fletcher_lc._build.objects import load_object
         find = ctypes.CFUNCTYPE(ctypes.c_void_p)(load_object(open("object", "rb").read(), "find"))
         library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
         print(find() == ctypes.cast(library.pow, ctypes.c_void_p).value)

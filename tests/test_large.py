@@ -21,8 +21,8 @@ from judge import (
 from scipy.optimize import Bounds, minimize
 
 import fletcher_lc as fl
+from fletcher_lc._build.sources import source_of
 from fletcher_lc._compiler import symbols
-from fletcher_lc._compiler.bridges import source_of
 from fletcher_lc._compiler.jit import kernel_callees
 from fletcher_lc._compiler.layout import FIELDS
 from fletcher_lc._drivers.pairs import expand_gamma, seed_gamma, store_gamma

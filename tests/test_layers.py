@@ -87,11 +87,12 @@ def test_a_form_binds_every_operation_to_its_own_code(form, other):
 
 
 def test_a_missing_operation_fails_the_build(monkeypatch):
-    from fletcher_lc._compiler import bridges, symbols
+    from fletcher_lc._build import sources
+    from fletcher_lc._compiler import symbols
 
     monkeypatch.delattr(dense, "column_weights")
     with pytest.raises(NotImplementedError, match=r"no implementation of rows\.column_weights"):
-        bridges.source_of.__wrapped__(symbols.WIDE)
+        sources.source_of.__wrapped__(symbols.WIDE)
 
 
 def test_a_wrong_signature_fails_the_build(monkeypatch):

@@ -12,11 +12,12 @@ import pytest
 from renamed_numba import copy_renamed
 
 import fletcher_lc as fl
-from fletcher_lc._compiler import build, cache, link, symbols
+from fletcher_lc._build import build, cache, link
+from fletcher_lc._compiler import symbols
 
 # Loads the kernel's entry, which is quick to compile, and prints a word if it had to.
 LOAD = """
-from fletcher_lc._compiler import build, link
+from fletcher_lc._build import build, link
 quick_build = build.quick_build
 build.quick_build = lambda binary: print("compiles") or {action}
 link.load()
@@ -141,7 +142,7 @@ def test_upgrade_of_a_zipped_or_sourceless_package_changes_the_digest(tmp_path, 
                     archive.write(module, module.relative_to(tmp_path))
             else:
                 archive.writepy(package)
-        code = "import sys; sys.path.insert(0, 'app.zip'); from fletcher_lc._compiler import cache"
+        code = "import sys; sys.path.insert(0, 'app.zip'); from fletcher_lc._build import cache"
         location, digest = output(
             start(tmp_path, "-c", f"{code}; print(cache.__file__, cache.digest())")
         ).split()
@@ -178,7 +179,7 @@ def test_quick_build_that_fails_late_falls_back_with_one_warning_and_is_cached(t
     copy_renamed(tmp_path, ["call_internal_no_propagate"])
     code = f"""{COMPILE}
 import numba
-from fletcher_lc._compiler import portable
+from fletcher_lc._build import portable
 print("hits", *(function.cache_hits for function in portable._c_functions))
 """
     command = ["-W", "always::RuntimeWarning", "-c", code]

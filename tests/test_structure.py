@@ -1,4 +1,4 @@
-"""Only `_compiler` and `_drivers/native` know Numba's insides, and each part owns its state."""
+"""Only a few folders know the insides of Numba and LLVM, and each part owns its state."""
 
 import ast
 from pathlib import Path
@@ -11,7 +11,7 @@ PACKAGE = Path(fl.__file__).parent
 PUBLIC = {"numba", "numba.extending", "numba.typed"}
 FOR_EXTENSIONS = {"numba.core.cgutils"}  # which Numba's guide to extending uses
 PLAIN = {"overload", "overload_attribute", "overload_method", "is_jitted", "register_jitable"}
-QUICK_BUILD = {"_compiler/translation.py", "_compiler/loops.py"}  # may fail, as there is a fallback
+QUICK_BUILD = {"_build/translation.py", "_build/loops.py"}  # may fail, as there is a fallback
 MODULES = {module.relative_to(PACKAGE).as_posix(): module for module in PACKAGE.rglob("*.py")}
 
 
@@ -26,7 +26,7 @@ def imports(tree):
 @pytest.mark.parametrize("name", sorted(set(MODULES) - QUICK_BUILD))
 def test_internals_stay_in_their_folder(name):
     tree = ast.parse(MODULES[name].read_text(encoding="utf-8"))
-    inside = name.startswith(("_compiler/", "_drivers/native/"))
+    inside = name.startswith(("_build/", "_compiler/", "_drivers/native/"))
     for module, member in imports(tree):
         if module.startswith("numba"):
             assert module in PUBLIC or inside and f"{module}.{member}" in FOR_EXTENSIONS

@@ -1,1 +1,1 @@
-"""All that knows the insides of Numba or LLVM."""
+"""What the kernel is written in: its types and primitives, as Numba and LLVM must know them."""

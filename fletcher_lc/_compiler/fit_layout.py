@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 
 from ..kernel.fit.state import Fit
-from . import link
+from .layout import array_at
 from .records import INTEGER, Layout, RecordType
 from .views import Vector, primitive
 
@@ -71,7 +71,7 @@ def _emit_view_fit(context: Any, builder: Any, memory: Any) -> Any:
 
 @primitive(types.voidptr, types.int64)
 def workspace_at(address: int) -> Vector:
-    return link.array_at(address)
+    return array_at(address)
 
 
 @workspace_at.emits

@@ -1,10 +1,12 @@
 """The layout of `State`: a slot for each field, with its value or its offset, then the buffers."""
 
+import ctypes
 from collections import Counter
 from functools import reduce
 from math import prod
 from typing import Any, cast
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 
@@ -131,3 +133,9 @@ def _emit_place_buffers(context: Any, builder: Any, state: Any, n: Any, m: Any, 
             builder.store(offset, slot_pointer(builder, state, field.slot))
             offset = builder.add(offset, sizes[field.extents])
     return context.get_dummy_value()
+
+
+def array_at(address: int) -> Vector:
+    """The array of a workspace that compiled code holds."""
+    length = ctypes.c_int64.from_address(address + 8 * FIELDS["length"].slot).value
+    return np.ctypeslib.as_array((ctypes.c_double * length).from_address(address))

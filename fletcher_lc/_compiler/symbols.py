@@ -21,6 +21,7 @@ FIT = "fletcher_lc_fit"
 WIDE, LIMITED = "fletcher_lc_dense", "fletcher_lc_limited"
 NARROW = {f"fletcher_lc_narrow_{rows}": rows for rows in (FEW_ROWS, SOME_ROWS)}
 BINARIES = (ENTRY, WIDE, *NARROW, LIMITED, FIT)
+uncompiled: dict[str, Callable[..., int]] = {}  # what each stands for with NUMBA_DISABLE_JIT=1
 
 
 def define(name: str, function: Callable[[int, int, float], int]) -> ctypes.c_void_p:

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._compiler import fit_layout, layout, link
+from .._build import link
+from .._compiler import fit_layout, layout
 from .._compiler.layout import PLAN
 from .._compiler.views import Indices, Matrix, Vector
 from .._version import __version__
@@ -214,7 +215,7 @@ def _wrap(buffer: Vector) -> Workspace:
 
 def _make_dense(address: int) -> None:
     """Give the limited-memory workspace at an address a dense successor, if that is allowed."""
-    w = layout.view(link.array_at(address))
+    w = layout.view(layout.array_at(address))
     n, m = w.n, w.m
     if not w.automatic or n > codes.MAX_VARIABLES:
         return

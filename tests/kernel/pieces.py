@@ -5,11 +5,11 @@ from functools import cache
 
 from numba import config, types
 
+from fletcher_lc._build.objects import load_object
+from fletcher_lc._build.optimisation import optimised
+from fletcher_lc._build.translation import target_machine, translate
 from fletcher_lc._compiler.jit import kernel, with_globals
 from fletcher_lc._compiler.layout import view
-from fletcher_lc._compiler.objects import load_object
-from fletcher_lc._compiler.optimisation import optimised
-from fletcher_lc._compiler.translation import target_machine, translate
 from fletcher_lc.kernel.forms import DENSE, in_form
 
 piece = None

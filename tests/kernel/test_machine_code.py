@@ -5,8 +5,8 @@ from numba import config
 from pieces import assembly, run
 
 import fletcher_lc as fl
+from fletcher_lc._build.build import quick_build
 from fletcher_lc._compiler import symbols
-from fletcher_lc._compiler.build import quick_build
 from fletcher_lc._compiler.jit import kernel
 from fletcher_lc.kernel.linalg.vectors import put
 

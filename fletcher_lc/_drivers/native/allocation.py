@@ -7,7 +7,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from ..._compiler import layout, link
+from ..._build import link
+from ..._compiler import layout
 from ..._compiler.shortcuts import behind_a_call
 from ..._compiler.views import Indices, Vector
 from . import succession

@@ -10,7 +10,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_setattr_generic, models, register_model
 
-from ..._compiler import layout, link, symbols
+from ..._build import link
+from ..._compiler import layout, symbols
 from ..._compiler.shortcuts import define_attributes
 from ..._compiler.views import Vector
 from ...kernel import codes

@@ -2,11 +2,10 @@
 
 from typing import Any
 
-import numpy as np
 from numba import config, types
 
-from ..._compiler import link, symbols
-from ..._compiler.bridges import source_of
+from ..._build import link
+from ..._compiler import symbols
 from ..._compiler.views import Vector
 from .buffer import ARRAY
 from .twins import twin
@@ -14,8 +13,7 @@ from .twins import twin
 
 def call_fit(memory: Vector, operation: int, value: float) -> int:
     if config.DISABLE_JIT:
-        with np.errstate(all="ignore"):
-            return int(source_of(symbols.FIT)(memory, operation, np.float64(value)))
+        return link.FIT.interpret(memory, operation, value)
     return int((link.FIT.function or link.FIT.load())(link.address_of(memory), operation, value))
 
 

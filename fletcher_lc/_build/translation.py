@@ -26,8 +26,8 @@ from numba.core.lowering import Lower
 from numba.core.registry import cpu_target
 from numba.core.types.functions import BaseFunction
 
-from .jit import OPTIONS, is_kernel, kernel_callees, with_globals
-from .layout import RARE, StateType
+from .._compiler.jit import OPTIONS, is_kernel, kernel_callees, with_globals
+from .._compiler.layout import RARE, StateType
 from .loops import with_lean_loops
 
 # LLVM optimises a function again in each caller that it is inlined into. That doubles the time to

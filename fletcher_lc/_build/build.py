@@ -11,10 +11,11 @@ from typing import Any
 import numba
 from numba import types
 
+from .._compiler import symbols
 from ..kernel.codes import ENTRY_POINT
-from . import cache, symbols
-from .bridges import source_of
+from . import cache
 from .objects import load_object
+from .sources import source_of
 
 Check = Callable[[int], None]  # raises if the code at an address gives a wrong answer
 

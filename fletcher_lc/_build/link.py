@@ -15,14 +15,19 @@ from typing import Any
 import numpy as np
 from numba import config
 
+from .._compiler import symbols
+from .._compiler.lanes import LANES
+from .._compiler.shortcuts import compiler_lock
+from .._compiler.views import Vector
 from ..kernel.state import State
-from . import symbols
-from .lanes import LANES
-from .layout import FIELDS
-from .shortcuts import compiler_lock
-from .views import Vector
+from .sources import source_of
 
 Call = Callable[[int, float], int]  # (operation, value) -> answer
+checks: dict[str, Callable[[], None]] = {}  # for each binary; they come from above the drivers
+
+
+class WrongAnswer(ArithmeticError):
+    """A binary failed its check."""
 
 
 class _Binary:
@@ -31,6 +36,7 @@ class _Binary:
         self.function: Any = None
         self._on_trial: Any = None
         self._pointer = symbols.define(symbol, self._stub)
+        symbols.uncompiled[symbol] = self.interpret
 
     def load(self) -> Any:
         """The kernel as a ctypes function."""
@@ -44,13 +50,16 @@ class _Binary:
 
     def check(self, address: int) -> None:
         """Try fresh code on known answers. Other threads wait at the stub, and never run it."""
-        from .known_answers import check
-
         self._on_trial = symbols.PROTOTYPE(address)
         try:
-            check(self._symbol)
+            with np.errstate(all="ignore"):
+                checks[self._symbol]()
         finally:
             self._on_trial = None
+
+    def interpret(self, buffer: Vector, operation: int, value: float) -> int:
+        with np.errstate(all="ignore"):
+            return int(source_of(self._symbol)(buffer, operation, np.float64(value)))
 
     def is_at_hand(self) -> bool:
         """Whether it can run without compiling."""
@@ -77,25 +86,12 @@ def address_of(buffer: Vector) -> int:
     return ctypes.addressof(ctypes.c_char.from_buffer(buffer.data))
 
 
-def array_at(address: int) -> Vector:
-    """The array of a workspace that compiled code holds."""
-    length = ctypes.c_int64.from_address(address + 8 * FIELDS["length"].slot).value
-    return np.ctypeslib.as_array((ctypes.c_double * length).from_address(address))
-
-
 def bind(buffer: Vector, w: State) -> Call:
     """The kernel, applied to one buffer. The caller keeps the buffer alive."""
     if config.DISABLE_JIT:
-        return partial(_interpret, buffer)
+        return partial(ENTRY.interpret, buffer)
     narrow = (binary for rows, binary in NARROW.items() if w.n <= LANES and w.m <= rows)
     iteration = LIMITED if w.memory else next(narrow, WIDE)
     if w.width and not iteration.function:  # errors and Ctrl-C could not pass through the stub
         iteration.load()
     return partial(ENTRY.function or load(), address_of(buffer))
-
-
-def _interpret(buffer: Any, operation: int, value: float) -> int:
-    from ..kernel.entry import run
-
-    with np.errstate(all="ignore"):
-        return run(buffer, operation, np.float64(value))

@@ -13,11 +13,11 @@ from typing import Any
 from llvmlite import binding, ir
 from numba import cfunc, njit, types
 
+from .._compiler.fit_layout import FIT
+from .._compiler.jit import OPTIONS, kernel_callees, with_globals
+from .._compiler.layout import TYPES
+from .._compiler.views import primitive
 from ..kernel.fit.state import Fit
-from .fit_layout import FIT
-from .jit import OPTIONS, kernel_callees, with_globals
-from .layout import TYPES
-from .views import primitive
 
 _TYPES = {
     **TYPES,

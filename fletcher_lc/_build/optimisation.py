@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from llvmlite import binding
 
+from .._compiler.jit import interpreted
+from .._compiler.lanes import LANES
+from .._compiler.layout import FIELDS, NARROW_FLAG, NARROW_HEADER, view
 from ..kernel.exchange.extents import lay_out
-from .jit import interpreted
-from .lanes import LANES
-from .layout import FIELDS, NARROW_FLAG, NARROW_HEADER, view
 
 # Calls of the C library go through a writable table that the loader makes. LLVM 15 leaves it out of
 # the memory to reserve, and llvmlite then aborts, unless other data have secured a writable page.

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..kernel.codes import ENTRY_POINT
-from . import known_answers, link
+from . import link
 from .objects import load_object
 
 _PATIENCE = 120.0  # seconds; a check takes milliseconds, unless it must compile another binary
@@ -48,7 +48,7 @@ def rehearsal(binary: str) -> Iterator[Callable[[bytes], None]]:
         _, begun, complaint = report.partition(_BEGUN)
         if begun and process.returncode:  # a process that could not begin proves nothing
             crash = f"the check on known answers crashed or hung, with code {process.returncode}"
-            raise known_answers.WrongAnswer(complaint.strip() or crash)
+            raise link.WrongAnswer(complaint.strip() or crash)
 
     streams = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     statement = f"from {__name__} import _perform; _perform({binary!r}, {_PATIENCE})"

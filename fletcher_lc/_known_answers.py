@@ -6,19 +6,24 @@ hold whatever path the iteration takes.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-import fletcher_lc as fl
-
-from ..kernel import codes
-from . import link, symbols
-from .bridges import source_of
-from .jit import interpreted
-from .lanes import LANES
-from .layout import HEADER, view
-from .views import Vector
+from ._build import link
+from ._build.sources import source_of
+from ._compiler import symbols
+from ._compiler.jit import interpreted
+from ._compiler.lanes import LANES
+from ._compiler.layout import HEADER, view
+from ._compiler.views import Vector
+from ._drivers.solve import solve
+from ._drivers.subproblems import solve_qp
+from ._drivers.workspace import workspace
+from ._fits.least_squares import least_squares
+from ._fits.workspace import fit_workspace
+from .kernel import codes
 
 _CLOSE = 1e-3  # for answers of order 1: far above the error of a solve, even by differences
 _ROUNDING = 1e-12  # between compiled code, which fuses multiplications, and interpreted
@@ -30,10 +35,6 @@ _DENSE = {
     symbols.WIDE: (2 * LANES + 1, LANES + 1),
 }
 _LIMITED = (3 * LANES + 1, 3)
-
-
-class WrongAnswer(ArithmeticError):
-    pass
 
 
 class _Problem:
@@ -69,29 +70,29 @@ class _Problem:
         errors = [] if multipliers is None else multipliers - self.row_multipliers
         error = np.abs(np.r_[x - self.x, errors]).max()
         if not (result.success and error <= _CLOSE):
-            raise WrongAnswer(
+            raise link.WrongAnswer(
                 f"{task} missed a known answer by {error:.1e}, with status {result.status}"
             )
 
 
 def _check_iteration(n: int, m: int, memory: int) -> None:
     p = _Problem(n, m)
-    ws = fl.workspace(*p.limits, memory=memory)
+    ws = workspace(*p.limits, memory=memory)
     x = p.start.copy()
-    result = fl.solve(p.value_and_gradient, x, ws, maxfev=_CALLS)
+    result = solve(p.value_and_gradient, x, ws, maxfev=_CALLS)
     p.confirm("a solve", result, x, ws.row_multipliers)
     x = p.start.copy()
-    p.confirm("a solve by differences", fl.solve(p.value, x, ws, jac=False, maxfev=_CALLS), x)
+    p.confirm("a solve by differences", solve(p.value, x, ws, jac=False, maxfev=_CALLS), x)
     if not memory:
-        minimum = fl.solve_qp(p.hessian, p.gradient - p.hessian @ p.x, *p.limits)
+        minimum = solve_qp(p.hessian, p.gradient - p.hessian @ p.x, *p.limits)
         p.confirm("a QP", minimum, minimum.x, minimum.row_multipliers)
 
 
 def _check_fit() -> None:
     """A fit runs on a dense iteration, so its size is chosen to need no other binary."""
     p = _Problem(*_DENSE[max(_DENSE, key=lambda name: link.BINARIES[name].is_at_hand())])
-    x, fit = p.start.copy(), fl.fit_workspace(2 * len(p.x), *p.limits)
-    result = fl.least_squares(p.residuals, x, max_nfev=_CALLS, ws=fit)
+    x, fit = p.start.copy(), fit_workspace(2 * len(p.x), *p.limits)
+    result = least_squares(p.residuals, x, max_nfev=_CALLS, ws=fit)
     p.confirm("a fit", result, x)
 
 
@@ -120,17 +121,14 @@ def _check_entry() -> None:
         known = _set_up(lambda array, operation: source(array, operation, 0.0), *size)
         found = _set_up(lambda array, operation: compiled(array.ctypes.data, operation, 0.0), *size)
         if len(found) != len(known) or not np.allclose(found, known, _ROUNDING, 0.0, True):
-            raise WrongAnswer("the entry missed a known answer as it set up a workspace")
+            raise link.WrongAnswer("the entry missed a known answer as it set up a workspace")
 
 
-def check(binary: str) -> None:
-    """Raise, unless the binary that `link` has on trial gives the known answers."""
-    with np.errstate(all="ignore"):
-        if binary == symbols.ENTRY:
-            _check_entry()
-        elif binary == symbols.FIT:
-            _check_fit()
-        elif binary == symbols.LIMITED:
-            _check_iteration(*_LIMITED, _PAIRS)
-        else:
-            _check_iteration(*_DENSE[binary], 0)
+link.checks.update(
+    {
+        symbols.ENTRY: _check_entry,
+        **{name: partial(_check_iteration, *size, 0) for name, size in _DENSE.items()},
+        symbols.LIMITED: partial(_check_iteration, *_LIMITED, _PAIRS),
+        symbols.FIT: _check_fit,
+    }
+)

@@ -22,7 +22,7 @@ from llvmlite import binding
 
 from .._version import __version__
 
-_COMPILED_IN = ("kernel", "_compiler")
+_COMPILED_IN = ("kernel", "_compiler", "_build")
 _SETTINGS = (
     *("BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT", "EXTEND_VARIABLE_LIFETIMES", "ENABLE_PROFILING"),
     *("LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUG_JIT", "DEBUG_NRT", "USING_SVML"),
