@@ -27,9 +27,6 @@ class StateType(RecordType):
 
 
 class _StateLayout(Layout):
-    def offset(self, name: str, integers: Any) -> int:
-        return int(integers[FIELDS[name].slot])
-
     def emit_scalar(self, builder: Any, record: Any, name: str) -> Any:
         load = self.emit_extent if name in _FIXED else super().emit_scalar
         value = load(builder, record, name)

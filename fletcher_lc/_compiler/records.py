@@ -5,10 +5,8 @@ an object with the same attributes. A field that is itself a class is a *part*: 
 pointer, its own fields, and those of the whole that its base classes name.
 """
 
-from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
-from math import prod
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
@@ -48,6 +46,10 @@ class _View:
         self._floats, self._integers = floats, integers
 
 
+def _part_view(owner: type, whole: _View) -> Any:
+    return owner(whole._floats, whole._integers)
+
+
 class Layout:
     """Where the fields of one kind of record lie. A subclass says how to find the buffers."""
 
@@ -71,6 +73,7 @@ class Layout:
             slot = next(slots) if self.has_offsets or not extents else -1
             self.fields[name] = Field(slot, entry in (int, Indices), tuple(extents))
 
+        self._format: Any = "q" if self.integer == types.int64 else "d"
         self.type = kind(record.__name__, "")
         self._parts = {part: kind(record.__name__, part + ".") for part in parts}
         self.types = {record: self.type} | {parts[part]: self._parts[part] for part in parts}
@@ -84,7 +87,7 @@ class Layout:
         )
 
     def offset(self, name: str, integers: Any) -> int:
-        """Of a buffer, in slots."""
+        """Of a buffer that has no slot to hold it."""
         raise NotImplementedError
 
     def emit_offset(self, builder: Any, record: Any, name: str) -> Any:
@@ -109,8 +112,7 @@ class Layout:
 
     def view(self, array: Vector) -> Any:
         """The record in an array, for Python."""
-        stored: Any = "q" if self.integer == types.int64 else "d"
-        return self._view_class(array, array.data.cast("B").cast(stored))
+        return self._view_class(array, array.data.cast("B").cast(self._format))
 
     def _stored(self, name: str) -> types.Type:
         return self.integer if self.fields[name].integer else types.float64
@@ -155,41 +157,37 @@ class Layout:
             return property(lambda w: w._integers[slot], set_integer)
         return property(lambda w: int(w._integers[slot]), set_integer)
 
-    def _buffer(self, name: str) -> Callable[[Any], Any]:
-        field = self.fields[name]
-        extents = [self.fields[extent].slot for extent in field.extents]
-        is_matrix = len(extents) == 2 and name not in self.flat
-
-        def make(w: Any) -> Any:
-            start, shape = self.offset(name, w._integers), [int(w._integers[e]) for e in extents]
-            array = w._floats[start : start + prod(shape)]
-            array = array.reshape(shape) if is_matrix else array
-            return array.view(np.int64) if field.integer else array
-
-        return make
-
     @cached_property
     def _view_class(self) -> type:
         members: dict[str, dict[str, Any]] = {part: {} for part in ("", *self._parts)}
         for path in (*self.fields, *self._inherited):
             (part, _, name), own = path.rpartition("."), self._inherited.get(path, path)
             field = self.fields[own]
-            members[part][name] = _Once(self._buffer(own)) if field.extents else self._scalar(field)
+            members[part][name] = _Buffer(self, own) if field.extents else self._scalar(field)
         for part in self._parts:
             owner = type(part, (_View,), members[part])
-            members[""][part] = _Once(lambda w, owner=owner: owner(w._floats, w._integers))
+            members[""][part] = cached_property(partial(_part_view, owner))
         return type("Record", (_View,), members[""])
 
 
-class _Once:
-    """Makes an attribute on first use, and leaves it in the instance. It takes no lock."""
+class _Buffer:
+    """Makes the array on first use, and leaves it in the instance for later ones."""
 
-    def __init__(self, make: Callable[..., Any]) -> None:
-        self.make = make
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
+    def __init__(self, layout: Layout, path: str) -> None:
+        self.path, self.name, self.offset = path, path.rpartition(".")[2], layout.offset
+        self.slot, self.integer, extents = layout.fields[path]
+        self.extents = [layout.fields[extent].slot for extent in extents]
+        self.is_flat = path in layout.flat
 
     def __get__(self, w: Any, owner: type) -> Any:
-        w.__dict__[self.name] = value = self.make(w)
-        return value
+        integers, extents = w._integers, self.extents
+        start = integers[self.slot] if self.slot >= 0 else self.offset(self.path, integers)
+        size = int(integers[extents[0]])
+        if len(extents) == 1:
+            array = w._floats[start : start + size]
+        else:
+            width = int(integers[extents[1]])
+            array = w._floats[start : start + size * width]
+            array = array if self.is_flat else array.reshape(size, width)
+        w.__dict__[self.name] = array = array.view(np.int64) if self.integer else array
+        return array
