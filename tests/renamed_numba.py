@@ -31,6 +31,15 @@ def _root(node):
     return getattr(node, "id", None)
 
 
+def _looks_inside(node):
+    asks = isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("getattr", "hasattr")
+    return asks and _root(node.args[0]) in HANDED_OVER
+
+
+def _strings(tree):
+    return (node.value for node in ast.walk(tree) if isinstance(node, ast.Constant))
+
+
 def _used(tree):
     """Names that a module may take from the insides of Numba."""
     for node in ast.walk(tree):
@@ -39,10 +48,10 @@ def _used(tree):
         elif isinstance(node, ast.Attribute):
             if _root(node) in HANDED_OVER or re.match("_[a-z]", node.attr):
                 yield node.attr
-        elif isinstance(node, ast.Call) and _root(node) in ("private", "getattr", "hasattr"):
-            inside = _root(node) == "private" or _root(node.args[0]) in HANDED_OVER
-            if inside and len(node.args) > 1 and isinstance(node.args[1], ast.Constant):
-                yield node.args[1].value
+        elif isinstance(node, ast.Call) and _root(node) == "private":
+            yield from _strings(node)
+        elif isinstance(node, ast.FunctionDef) and any(map(_looks_inside, ast.walk(node))):
+            yield from _strings(node)  # the name may reach `getattr` by way of a variable
 
 
 def _defined(source):

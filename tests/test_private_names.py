@@ -21,6 +21,8 @@ from numba.core import cgutils
 def emit(context, builder, dispatcher):
     context.nrt.meminfo_new_varsize(builder, context.get_value_type(kind), dispatcher._can_compile)
     private("imputils", "impl_ret_untracked"), builder.not_of_numba
+    name = "meminfo_varsize_free"
+    getattr(context.nrt, name, None)
 """
 # It uses the kernel that is in the cache, so only the drivers meet the changed names.
 SIMULATION = """
@@ -46,7 +48,7 @@ with pytest.raises(ValueError, match="must be finite"):
 def test_names_are_found_in_the_source(tmp_path):
     (tmp_path / "module.py").write_text(SOURCE)
     found = ["BaseLower", "_can_compile", "impl_ret_untracked", "meminfo_new_varsize"]
-    assert private_names(tmp_path) == found
+    assert private_names(tmp_path) == [*found, "meminfo_varsize_free"]
 
 
 def test_compiled_caller_runs_with_every_private_name_changed(tmp_path):
