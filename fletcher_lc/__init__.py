@@ -2,7 +2,9 @@
 
 from . import _known_answers  # noqa: F401 (it gives each binary its check)
 from ._batch import BatchFitResult, BatchResult, solve_batch
+from ._drivers.automatic import differentiate
 from ._drivers.quadratic import solve_quadratic
+from ._drivers.sensitivity import Sensitivity, sensitivity
 from ._drivers.solve import SolveResult, solve
 from ._drivers.subproblems import Solution, find_feasible, solve_qp
 from ._drivers.workspace import Workspace, workspace
@@ -23,6 +25,7 @@ __all__ = [
     "FitResult",
     "GradientCheck",
     "Result",
+    "Sensitivity",
     "Solution",
     "SolveResult",
     "Status",
@@ -31,10 +34,12 @@ __all__ = [
     "__version__",
     "check_gradient",
     "curve_fit",
+    "differentiate",
     "find_feasible",
     "fit_workspace",
     "least_squares",
     "minimize",
+    "sensitivity",
     "solve",
     "solve_batch",
     "solve_qp",

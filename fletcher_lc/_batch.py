@@ -16,13 +16,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._compiler.views import Indices, Matrix, Vector
 from ._drivers.arguments import as_floats, as_tuple, cores, number, refuse_masked
+from ._drivers.closures import compile_closure
 from ._drivers.native.buffer import call, fields
 from ._drivers.native.clock import seconds
 from ._drivers.native.copying import put_vector
 from ._drivers.native.twins import python_only
 from ._drivers.objectives import explain_failure, read_args
 from ._drivers.pausing import PAUSED, is_over
-from ._drivers.solve import budget, compile_closure, python_solver
+from ._drivers.solve import budget, python_solver
 from ._drivers.workspace import Workspace, alone
 from ._fits.compiled import explain_fit_failure, python_fitter
 from ._fits.workspace import FitWorkspace, exchanged

@@ -26,7 +26,7 @@ def imports(tree):
 @pytest.mark.parametrize("name", sorted(set(MODULES) - QUICK_BUILD))
 def test_internals_stay_in_their_folder(name):
     tree = ast.parse(MODULES[name].read_text(encoding="utf-8"))
-    inside = name.startswith(("_build/", "_compiler/", "_drivers/native/"))
+    inside = name.startswith(("_autodiff/", "_build/", "_compiler/", "_drivers/native/"))
     for module, member in imports(tree):
         if module.startswith("numba"):
             assert module in PUBLIC or inside and f"{module}.{member}" in FOR_EXTENSIONS

@@ -1,18 +1,19 @@
 """The compiled driver: a loop around the kernel that calls a jitted objective."""
 
-import uuid
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import TypingError, njit, types
+from numba import TypingError, types
 from numba.extending import is_jitted, overload
 
 from .._compiler.views import Vector
 from .._status import MESSAGES
 from ..kernel import codes
 from .arguments import as_floats, as_tuple, number
+from .automatic import differentiate
+from .closures import compile_closure
 from .complex_step import for_objective, prepare
 from .native.buffer import WORKSPACE, call, fields, need_dense
 from .native.claims import claim, end_claim
@@ -55,16 +56,6 @@ class SolveResult(NamedTuple):
 SolveResult.__module__ = "fletcher_lc"
 
 
-def compile_closure(function: Callable[..., Any], **options: bool) -> Any:
-    """`njit` without the GIL, under a name of its own.
-
-    Numba names machine code after the function, so closures over different objectives could
-    otherwise be confused once a user's cache carries them from one process to another.
-    """
-    function.__qualname__ += "_" + uuid.uuid4().hex
-    return njit(nogil=True, **LEAN, **options)(function)
-
-
 @both_modes_inline
 def put_start(ws: Workspace, x: Any, tol: float, maxiter: int, maxfev: int) -> None:
     w = fields(ws)
@@ -76,6 +67,8 @@ def put_start(ws: Workspace, x: Any, tol: float, maxiter: int, maxfev: int) -> N
 @lru_cache(maxsize=256)
 def solver_for(fg: Any, jac: bool | str, hess: Any, compiled: bool) -> Any:
     """The driver's loop, closed over the objective, as passing a function from Python is slow."""
+    if jac == "auto":
+        return solver_for(differentiate(fg), True, hess, compiled)
     has_hessian, differences, by_complex_step = hess is not None, jac is False, jac == "cs"
 
     def helper(function: Any) -> Any:
@@ -133,7 +126,7 @@ def solver_for(fg: Any, jac: bool | str, hess: Any, compiled: bool) -> Any:
 
 
 def _is_jac(jac: Any) -> bool:
-    return jac is True or jac is False or (isinstance(jac, str) and jac == "cs")
+    return jac is True or jac is False or (isinstance(jac, str) and jac in ("auto", "cs"))
 
 
 def python_solver(fg: Any, ws: Any, jac: Any, hess: Any) -> Any:
@@ -142,7 +135,7 @@ def python_solver(fg: Any, ws: Any, jac: Any, hess: Any) -> Any:
     if not callable(fg) or not (hess is None or callable(hess)):
         raise TypeError("fg, and hess if given, must be functions")
     if not _is_jac(jac):
-        raise TypeError('jac must be True, False or "cs"')
+        raise TypeError('jac must be True, False, "auto" or "cs"')
     return solver_for(fg, jac, hess, is_jitted(fg) and (hess is None or is_jitted(hess)))
 
 
@@ -200,9 +193,10 @@ def solve(
         A named tuple is unpacked too, unless fg takes it as its one extra argument.
     warm : bool
         Go on with Γ, the scale and the working set of the last solve.
-    jac : True, False or "cs"
-        With False, ``fg(x, *args)`` returns f alone, and differences give the gradient. With
-        "cs" the complex step does, so fg must also take a complex x.
+    jac : True, False, "auto" or "cs"
+        Unless it is True, ``fg(x, *args)`` returns f alone. With "auto" the gradient is exact, as
+        from `differentiate`. With False differences give it. With "cs" the complex step does, so
+        fg must also take a complex x.
     hess : jitted function, optional
         ``hess(x, H, *args)`` fills H with the Hessian, which then takes the place of Γ.
     tol : float, default 1e-6
@@ -241,7 +235,7 @@ def solve(
         raise
 
 
-def _function_of(kind: Any, name: str) -> Any:
+def function_of(kind: Any, name: str) -> Any:
     if isinstance(kind, types.Dispatcher):
         return kind.dispatcher
     raise TypingError(f"{name} must be an @njit function that is known at compile time, not {kind}")
@@ -272,12 +266,12 @@ def _solve(
     noise: Any = None,
 ) -> Any:
     check_types(x, ws)
-    mode, objective = constant(jac), _function_of(fg, "fg")
+    mode, objective = constant(jac), function_of(fg, "fg")
     if not _is_jac(mode):
-        raise TypingError('jac must be the constant True, False or "cs"')
+        raise TypingError('jac must be the constant True, False, "auto" or "cs"')
     whole, extra = typed_args(objective, mode, args)
     check_call(objective, mode, extra)
-    hessian = None if constant(hess) is None else _function_of(hess, "hess")
+    hessian = None if constant(hess) is None else function_of(hess, "hess")
     loop = solver_for(objective, mode, hessian, True)
 
     def implementation(

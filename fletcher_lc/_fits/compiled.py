@@ -11,6 +11,8 @@ from numba.extending import is_jitted
 from .._compiler.fit_layout import SLOTS
 from .._compiler.views import Matrix, Vector
 from .._drivers.arguments import as_tuple, number
+from .._drivers.automatic import jacobian_of_filled
+from .._drivers.closures import compile_closure
 from .._drivers.native.buffer import fields
 from .._drivers.native.claims import claim, end_claim
 from .._drivers.native.fit_call import call_fit
@@ -18,7 +20,7 @@ from .._drivers.native.refusals import IN_USE, KERNEL_FAILED
 from .._drivers.native.twins import both_modes, both_modes_inline
 from .._drivers.objectives import accepts, is_returned_instead
 from .._drivers.pausing import NEVER, PAUSED, Outcome, is_over, run_to_end
-from .._drivers.solve import DEFAULT_TOL, NO_BUDGET, compile_closure, constant
+from .._drivers.solve import DEFAULT_TOL, NO_BUDGET, constant
 from .._drivers.workspace import alone
 from .._status import MESSAGES
 from ..kernel import codes
@@ -31,10 +33,10 @@ _NOT_FILLED = "with ws, fun(x, r, *args) must fill r, as in r[:] = ..., and not 
 _JACOBIAN_RETURNED = "with ws, jac(x, J, *args) must fill J, as in J[:] = ..., and not return it"
 _BAD_LOSS = "loss must be one of " + ", ".join(map(repr, LOSSES))
 _BAD_X = "with ws, x0 is overwritten with the solution, so it must be a writable vector of floats"
-_BAD_JAC = "with ws, jac must be a function jac(x, J, *args), None, '2-point' or '3-point'"
+_BAD_JAC = "with ws, jac must be a function jac(x, J, *args), None, '2-point', '3-point' or 'auto'"
 _BAD_WS = "ws must come from fit_workspace()"
 HELD_BY_WS = "with ws, the workspace holds the bounds and constraints"
-SCHEMES = {None: TWO_POINT, "2-point": TWO_POINT, "3-point": THREE_POINT}
+SCHEMES = {None: TWO_POINT, "2-point": TWO_POINT, "3-point": THREE_POINT, "auto": GIVEN}
 
 
 class FitResult(NamedTuple):
@@ -79,6 +81,7 @@ def _was_filled(r: Vector) -> bool:
 @lru_cache(maxsize=256)
 def _fitter(fun: Any, jac: Any, loss: int, wants_covariance: bool, compiled: bool) -> Any:
     """The driver's loop, closed over the functions. `jac` is one, or the name of a scheme."""
+    jac = jacobian_of_filled(fun) if jac == "auto" else jac
     scheme, fill_jacobian = (GIVEN, jac) if callable(jac) else (SCHEMES[jac], None)
 
     def loop(

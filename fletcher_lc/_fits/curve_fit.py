@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._compiler.views import Matrix, Vector
 from .._drivers.arguments import as_floats, is_masked
+from .._drivers.automatic import jacobian_of_model
 from .._drivers.native.twins import python_only
 from .._drivers.objectives import signature
 from .._scipy import constraints as _constraints
@@ -158,7 +159,7 @@ def curve_fit(
 
     `constraints`, `A_ub`, `b_ub`, `A_eq` and `b_eq` put linear constraints on p, as for `minimize`.
     Other keywords go to `least_squares`. `method` is ignored, and masked points are left out.
-    A fit that fails raises a RuntimeError.
+    With `jac="auto"` a jitted f gets its exact Jacobian. A fit that fails raises a RuntimeError.
 
     Examples
     --------
@@ -191,7 +192,14 @@ def curve_fit(
         J = as_floats(jac(x, *p), "jac")
         return whiten(J.T if by_columns else J)
 
+    def automatic(p: Vector) -> Any:
+        J = np.empty((y.size, len(p)))
+        jacobian_of_model(f, len(p))(p, J, x, y.shape or (1,))
+        return whiten(J)
+
     scheme = jacobian if callable(jac) else jac
+    if isinstance(jac, str) and jac == "auto":
+        scheme = automatic
     fit = least_squares(residuals, start, scheme, bounds, covariance=False, **settings)
     if not fit.success:
         raise RuntimeError(f"Optimal parameters not found: {fit.message}")

@@ -128,7 +128,8 @@ def least_squares(
     ----------
     fun : function
         ``fun(x, *args, **kwargs)`` returns the vector of residuals.
-    jac : function, "2-point", "3-point" or "cs"
+    jac : function, "2-point", "3-point", "auto" or "cs"
+        With "auto" a jitted fun gets its exact Jacobian.
     bounds : (lower, upper) or Bounds, optional
         Each limit is a vector, or one number for all variables.
     loss : {"linear", "soft_l1", "huber", "cauchy", "arctan"} or function
@@ -197,7 +198,7 @@ def least_squares(
     _, r, J, errors = exchanged(fit.memory)
     note, spent = "", 0
     try:
-        run(state.GIVEN if callable(jac) or step else SCHEMES[jac], first)
+        run(state.GIVEN if residuals.has_jacobian else SCHEMES[jac], first)
         if step and w.status in (codes.SUCCESS, codes.STALLED):
             step.check(w.point[:n])
     except NotAnalytic as reason:

@@ -7,12 +7,14 @@ import numpy as np
 
 from .._compiler.views import Matrix, Vector
 from .._drivers.arguments import as_floats
+from .._drivers.automatic import jacobian_of_returned
+from .._drivers.objectives import signature
 from .._scipy.complex_step import ComplexStep
 from .._scipy.constraints import Region
 from .._scipy.objective import SINGLE_PRECISION
 from ..kernel.fit.state import EPSILON, Fit
 
-_SCHEMES = ("2-point", "3-point", "cs")
+_SCHEMES = ("2-point", "3-point", "auto", "cs")
 
 
 class Residuals:
@@ -25,6 +27,13 @@ class Residuals:
         self._fun = lambda x: fun(x, *args, **keywords)
         self._jac = lambda x: jac(x, *args, **keywords)
         self.complex_step = ComplexStep(self._fun, region) if jac == "cs" else None
+        self._automatic = jacobian_of_returned(fun) if jac == "auto" else None
+        self._args = args
+        if self._automatic and keywords:  # compiled code passes everything by position
+            bound = signature(fun).bind(None, *args, **keywords)
+            bound.apply_defaults()
+            self._args = tuple(bound.arguments.values())[1:]
+        self.has_jacobian = callable(jac) or jac in ("auto", "cs")
         self.precision, self.calls = EPSILON, 0
         self._waiting: Vector | None = None  # the x of `_last`, if the fit has yet to ask for it
 
@@ -56,6 +65,9 @@ class Residuals:
     def fill_jacobian(self, x: Vector, out: Matrix) -> None:
         if self.complex_step:
             out[:] = self.complex_step.derivatives(x, len(out)).T
+            return
+        if self._automatic:
+            self._automatic(x, out, *self._args)
             return
         given = self._jac(x.copy())
         J = as_floats(given @ np.eye(len(x)) if hasattr(given, "matvec") else given, "jac")

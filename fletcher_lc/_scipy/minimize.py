@@ -151,7 +151,8 @@ def minimize(
         The start, feasible or not.
     method
         A call that names one of SciPy's needs no change. If that has a `gtol`, `tol` sets it too.
-    jac : True, function, "cs" or None
+    jac : True, function, "auto", "cs" or None
+        With "auto" a jitted fun gets its exact gradient, as from `differentiate`.
         With None the gradient comes from differences. With "cs" it comes from the complex step,
         or from differences if `fun` does not allow that.
     hess, hessp : function, optional

@@ -12,11 +12,13 @@ from numba.extending import is_jitted
 
 from .._compiler.views import Matrix, Vector
 from .._drivers.arguments import as_floats, is_masked
+from .._drivers.automatic import differentiate
+from .._drivers.closures import compile_closure
 from .._drivers.native.buffer import WORKSPACE, call, check_answer, fields
 from .._drivers.native.copying import put_matrix, put_vector
 from .._drivers.objectives import signature
 from .._drivers.pausing import run_to_end
-from .._drivers.solve import compile_closure, put_start, solver_for
+from .._drivers.solve import put_start, solver_for
 from .._drivers.workspace import Workspace
 from ..kernel import codes
 from .workers import LookAhead
@@ -51,10 +53,14 @@ class Objective:
             raise TypeError(f"fun must be callable, not {type(fun).__name__}")
         if type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", 0) is fun:
             fun, jac = vars(fun)["fun"], True  # as scipy.optimize.minimize hands over jac=True
+        if isinstance(jac, str) and jac == "auto":
+            fun, jac = differentiate(fun), None
         if isinstance(jac, (str, np.ndarray, list)) and not (
             isinstance(jac, str) and jac in _DIFFERENCE_SCHEMES
         ):
-            raise ValueError(f"jac must be True, a function, None or one of {_DIFFERENCE_SCHEMES}")
+            raise ValueError(
+                f"jac must be True, a function, None, 'auto' or one of {_DIFFERENCE_SCHEMES}"
+            )
         self.asks_complex_step = isinstance(jac, str) and jac == "cs"
         if not callable(jac):
             jac = True if jac and not isinstance(jac, str) else None
