@@ -145,7 +145,7 @@ def with_casadi(f: Any, x: Any) -> tuple[Any, Callable[[], Any]]:
     value = peer_models(casadi, fold, casadi.sum1, casadi.DM)[f.__name__](symbol)
     fg = casadi.Function("fg", [symbol], [value, casadi.gradient(value, symbol)])
     many, points = fg.map(REPEATS), casadi.repmat(casadi.DM(x), 1, REPEATS)
-    return np.ravel(fg(x)[1]), partial(many, points)
+    return fg(x)[1].full().ravel(), partial(many, points)
 
 
 def least_seconds(run: Callable[[], Any], rounds: int = 9) -> float:

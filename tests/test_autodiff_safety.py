@@ -154,3 +154,9 @@ def test_the_tape_grows_once():
         value_and_gradient(chain, [1, 2, 3], np.zeros((1, 3)), 0, length)
         seen.add(storage())
     assert len(seen) == 1 and seen.pop()[0] >= 100_000
+
+
+@pytest.mark.parametrize("g", [np.zeros(2), np.zeros(3, int)])
+def test_g_must_have_room_for_the_gradient(g):
+    with pytest.raises(ValueError, match="g must be"):
+        differentiate(chain)(np.ones(3), g, np.zeros((1, 3)), 0, 1)

@@ -191,9 +191,32 @@ class Module:
     def unresolved(self) -> list[str]:
         return [name for name in set(UNRESOLVED.findall(self.text)) if not self.defines(name)]
 
-    def without_exports(self) -> str:
-        """The text, such that LLVM drops each function that nothing refers to."""
-        text = self.text
-        for header, _ in (self._sources[name] for name in filter(self.exports, self._sources)):
-            text = text.replace(f"define {header}", f"define internal {header}")
+    def joined(self, additions: str) -> str:
+        """The text with more definitions, and with only those of its own that are still in use."""
+        parts, left = [_DEFINITION.sub("", self.text), additions], dict(self._sources)
+        for part in parts:
+            for name in {name.strip('"') for name in re.findall(rf"@({NAME})", part)} & set(left):
+                header, body = left.pop(name)
+                linkage = "internal " if self.exports(name) else ""
+                parts.append(f"define {linkage}{header} {{\n{body}}}")
+        return "\n".join(parts)
+
+
+def with_fixed_vectors(text: str) -> str:
+    """Code for ARM's scalable vectors is right for any scale, so it is given the scale 1."""
+    if "<vscale x " not in text:
         return text
+    text = re.sub(r"(tail )?call [^@\n]*(i\d+) @llvm\.vscale\.i\d+\(\).*", r"add \2 0, 1", text)
+    text = re.sub(r"(?<=\.)nxv(?=\d+[fip]\d)", "v", text.replace("<vscale x ", "<"))
+    # At that scale, interleaved loads and stores of all the lanes are Neon's.
+    every = r"<\d+ x i1>(?: splat \(i1 true\))?, "
+    sve = rf"sve\.((?:ld|st)[234])(?:\.sret)?\.(\w+)(?:\.p0)?\((.*?){every}"
+    text = re.sub(sve, r"neon.\1.\2.p0(\3", text)
+    declared: set[str] = set()
+
+    def once(declaration: re.Match[str]) -> str:
+        is_new = declaration[1] not in declared
+        declared.add(declaration[1])
+        return declaration[0] if is_new else ""
+
+    return re.sub(rf"^declare [^@]*@({NAME})\(.*$", once, text, flags=re.M)

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from numba import TypingError, types
 
 from . import recording, symbols
-from .assembly import REAL, UNRESOLVED, Function, Instruction, Module, lanes
+from .assembly import REAL, UNRESOLVED, Function, Instruction, Module, lanes, with_fixed_vectors
 from .layout import FIRST_OWN_FAULT, POOL
 from .rewriting import Rewriter
 from .special import digamma
@@ -23,7 +23,7 @@ class Program:
     """`text` defines `name`: the function `root`, with the tape as one more argument."""
 
     def __init__(self, assembly: str, root: str, title: str, link: Linker) -> None:
-        self.module, self._title, self._link = Module(assembly), title, link
+        self.module, self._title, self._link = Module(with_fixed_vectors(assembly)), title, link
         self._prefix = f"fletcher_lc.{uuid.uuid4().hex}"
         self._parts: dict[object, str] = {}  # the new declarations and definitions
         self._names: dict[object, str] = {}
@@ -43,7 +43,7 @@ class Program:
             original = self._waiting.pop()
             text = Rewriter(self, self.module.function(original)).definition(self._names[original])
             self._parts[original] = text.replace("define ", "define internal ", original != root)
-        self.text = "\n".join([self.module.without_exports(), *self._parts.values()])
+        self.text = self.module.joined("\n".join(self._parts.values()))
 
     def refuse(self, reason: str) -> NoReturn:
         raise TypingError(f"cannot differentiate {self._title}: {reason}.")
@@ -161,6 +161,8 @@ class Program:
         name = call.name if call.callee.startswith("@") else ""
         if symbols.PRINTING.fullmatch(name) or symbols.MOVES.fullmatch(name):
             return ""
+        if name.startswith("llvm.aarch64.sve."):
+            self.refuse(symbols.SCALABLE)
         if name.startswith("llvm."):
             has_pointer = any(re.match(r"ptr|\S*\* ", item) for item in call.arguments)
             if has_pointer and re.search(REAL, call.returns):

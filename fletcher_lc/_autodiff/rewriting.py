@@ -193,8 +193,6 @@ class Rewriter:
 
     def _rewrite(self, instruction: Instruction, label: str) -> None:
         opcode = instruction.opcode
-        if re.search(r"<vscale x \d+ x (double|i64)>", instruction.text):
-            self._program.refuse(symbols.SCALABLE)
         if opcode == "phi":
             self._start_phi(instruction, label)
         elif not self._reads_numbers(instruction):

@@ -201,36 +201,26 @@ def _expect(tape: Tape, as_numba_does: bool) -> None:
 
 
 @runtime
-def _link_products(tape: Tape, child: float, sign: float, x: Any, y: Any) -> None:
-    keep_small()
-    for k in range(len(x)):
-        _link(tape, child, x[k], sign * value_of(tape, y[k]), LEFT)
-        _link(tape, child, y[k], sign * value_of(tape, x[k]), RIGHT)
-
-
-@runtime
 def xxdot(tape: Tape, kind: int, conjugate: int, n: int, dx: Any, dy: Any, result: Any) -> int:
-    """Summed here and not by BLAS, so that nothing is allocated."""
+    """The values wait in the tape's free slots, so that nothing is allocated."""
     keep_small()
     x, y, out = carray(dx, n), carray(dy, n), carray(result, 1)
-    if not (_varies(tape, x) or _varies(tape, y)):
+    parts, size = x.itemsize // 8, x.nbytes // 8
+    if not ((_varies(tape, x) or _varies(tape, y)) and has_room(tape, 2 * size)):
         return int(_dot(kind, conjugate, n, x.ctypes, y.ctypes, out.ctypes))
-    parts, total = x.itemsize // 8, _floats(out)
-    for part in range(parts):
-        value = 0.0
-        total[part] = new_entry(tape, 0.0) if has_room(tape, 1) else 0.0
-        for p in range(parts):  # the part of x, which meets the part q of y
-            q = part ^ p
+    a, b = _floats(x), _floats(y)
+    values = carray(floats_at(tape.partials + 8 * tape.count), 2 * size)
+    for k in range(size):
+        values[k], values[size + k] = value_of(tape, a[k]), value_of(tape, b[k])
+    status = _dot(kind, conjugate, n, values.ctypes, values[size:].ctypes, out.ctypes)
+    total = _floats(_box(tape, out))
+    for p in range(parts):  # the real or imaginary part of x, and then of y
+        for q in range(parts):
             sign = -1.0 if p and bool(q) != bool(conjugate) else 1.0
-            a, b = _floats(x)[p::parts], _floats(y)[q::parts]
-            _link_products(tape, total[part], sign, a, b)
-            for k in range(n):
-                value += sign * value_of(tape, a[k]) * value_of(tape, b[k])
-        if entry_of(tape, total[part]):
-            floats_at(tape.values)[entry_of(tape, total[part])] = value
-        else:
-            total[part] = value
-    return 0
+            for k in range(0, size, parts):
+                _link(tape, total[p ^ q], a[k + p], sign * value_of(tape, b[k + q]), LEFT)
+                _link(tape, total[p ^ q], b[k + q], sign * value_of(tape, a[k + p]), RIGHT)
+    return int(status)
 
 
 @runtime

@@ -44,7 +44,7 @@ BITS = (
     f"Keep such numbers as floats, and out of sets and the keys of dicts. Or else: {_INSTEAD}"
 )
 SCALABLE = (
-    "LLVM has given it vectors whose length is not fixed. Set NUMBA_LOOP_VECTORIZE=0 in the "
+    "LLVM has given it instructions of ARM's SVE. Set NUMBA_LOOP_VECTORIZE=0 in the "
     f"environment. Or else: {_INSTEAD}"
 )
 NESTED_SOLVE = f"it calls a solver of fletcher_lc, whose kernel it cannot follow. {_INSTEAD}"

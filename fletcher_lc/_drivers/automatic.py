@@ -97,8 +97,8 @@ def _gradient_of(f: Any) -> Any:
     record, limit = _recorder(f, run, check)
 
     def fg(x: Any, g: Any, *args: Any) -> float:
-        if len(g) != len(x):
-            raise ValueError("g must be as long as x")
+        if len(g) != len(x) or not isinstance(g[0], float):
+            raise ValueError("g must be a vector of float64, as long as x")
         address, point, outputs = begin(x, 1, limit)
         tape = tape_at(address)
         for i in range(len(g)):  # in case of an exception that a parallel loop swallows
