@@ -8,8 +8,11 @@ from collections import namedtuple
 import numpy as np
 import pytest
 from by_differences import check, value_and_gradient
+from llvmlite import binding
 from numba import float64, njit, typed, types
 from numba.experimental import jitclass, structref
+
+from fletcher_lc._autodiff.assembly import with_fixed_vectors
 
 X = [0.31, 0.73, -0.2, 0.5]
 
@@ -175,3 +178,18 @@ def test_random_programs(seed):
     f = njit(fastmath=seed % 2 == 1, error_model=["python", "numpy"][seed % 3 > 0])(scope["f"])
     x, data = np.random.default_rng(seed).uniform(-1, 1, (2, 37))
     check(f, x, np.zeros(37), data, label=source)
+
+
+def test_arms_scalable_vectors_become_fixed_ones():
+    text = with_fixed_vectors("""
+declare i64 @llvm.vscale.i64()
+declare <2 x double> @llvm.sqrt.v2f64(<2 x double>)
+declare <vscale x 2 x double> @llvm.sqrt.nxv2f64(<vscale x 2 x double>)
+define i64 @f(<vscale x 2 x double> %a) {
+  %root = call <vscale x 2 x double> @llvm.sqrt.nxv2f64(<vscale x 2 x double> %a)
+  %scale = tail call i64 @llvm.vscale.i64()
+  ret i64 %scale
+}""")
+    module = binding.parse_assembly(text)
+    module.verify()
+    assert "vscale" not in str(module.get_function("f")) and "%scale = add i64 0, 1" in text

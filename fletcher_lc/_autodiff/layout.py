@@ -2,8 +2,8 @@
 
 import numpy as np
 
-# Numba's cache does not see this file. A change here needs a new name for the pool, and a touch of
-# the modules whose functions are cached.
+# Users' cached functions hold a whole copy of the recording code, and share only the pool. So a
+# change here needs a new name for it. Numba's cache does not see this file: touch its users.
 POOL = "fletcher_lc_tapes_1"
 TAPES = 1024  # in the pool. One is taken for each call in progress, and grows only if it is used.
 

@@ -238,7 +238,7 @@ def xxnrm2(tape: Tape, kind: int, n: int, x: Any, stride: int, result: Any) -> i
         _box(tape, out)
         for k in range(boxes.nbytes // 8 if norm else 0):
             _link(tape, out[0], _floats(boxes)[k], _floats(values)[k] / norm, CURVED)
-    return int(status) if boxes.size == values.size else -1  # keeps them alive
+    return int(status)
 
 
 @runtime
