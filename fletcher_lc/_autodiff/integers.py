@@ -47,10 +47,15 @@ def _only_tests(function: Function, user: Instruction, depth: int = 4) -> bool:
     )
 
 
-def use_of(function: Function, register: str) -> int:
-    """_HASH_RADIX = "0x41B0000000000000"  # 2²⁸, by which Numba's hash of a float multiplies
+def _copies(user: Instruction) -> bool:
+    """Whether it stores the words, or makes floats of them again."""
+    if user.opcode == "bitcast":
+        return user.text.rstrip(">").endswith("double")
+    return user.opcode == "store" or bool(MOVES.fullmatch(user.callee) and not user.result)
 
-    COPIED, TESTED, or COMPUTED for anything else and for a mixture."""
+
+def use_of(function: Function, register: str) -> int:
+    """COPIED, TESTED, or COMPUTED for anything else and for a mixture."""
     uses, seen, waiting = set(), {register}, [register]
     while waiting:
         for user in function.users[waiting.pop()]:
@@ -58,13 +63,7 @@ def use_of(function: Function, register: str) -> int:
                 if user.result not in seen:
                     seen.add(user.result)
                     waiting.append(user.result)
-            elif (
-                user.opcode == "store"
-                or user.opcode == "bitcast"
-                and user.text.rstrip(">").endswith("double")
-                or MOVES.fullmatch(user.callee)
-                and not user.result
-            ):
+            elif _copies(user):
                 uses.add(COPIED)
             else:
                 uses.add(TESTED if _only_tests(function, user) else COMPUTED)
