@@ -195,7 +195,9 @@ class Module:
         """The text with more definitions, and with only those of its own that are still in use."""
         parts, left = [_DEFINITION.sub("", self.text), additions], dict(self._sources)
         for part in parts:
-            for name in {name.strip('"') for name in re.findall(rf"@({NAME})", part)} & set(left):
+            # Looking ahead, since constant data can end in @" and would seem to open a name.
+            mentioned = {name.strip('"') for name in re.findall(rf"@(?=({NAME}))", part)}
+            for name in sorted(mentioned & set(left)):
                 header, body = left.pop(name)
                 linkage = "internal " if self.exports(name) else ""
                 parts.append(f"define {linkage}{header} {{\n{body}}}")
