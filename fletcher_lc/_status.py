@@ -52,3 +52,11 @@ MESSAGES = {
     codes.ERROR: "An exception ended the solve. Solve this problem outside prange to see it.",
     codes.STOPPED: "`callback` raised `StopIteration`.",
 }
+
+# Why a solve has succeeded, from the decrease in f that is `left` and from `optimality`.
+REASONS = {
+    codes.LITTLE_LEFT: "f can fall by only {left:.1e} more, a share of {share:.1e}.",
+    codes.ZERO_REACHED: "f tends to zero, and x has only {share:.1e} of its way to go.",
+    codes.WITHIN_NOISE: "f can fall by only {left:.1e} more, which its own error hides.",
+    codes.ON_KINK: "x is on a kink, where gradients nearby show that f can fall by {left:.1e} at most.",
+}

@@ -35,10 +35,11 @@ from .loops import with_lean_loops
 _OFF_THE_FAST_PATH = (
     *("derivatives", "factors.dense.face", "factors.limited.face"),
     *("subproblem.interior", "subproblem.repair", "subproblem.dense.flat_directions"),
-    *("region.units", "termination.doubts", "termination.probes", "termination.recovery"),
+    *("region.units", "termination.probe", "termination.kinks", "termination.follow_up"),
+    *("termination.ladder", "termination.survey", "termination.directions"),
 )
 _SHORT = 8  # lines; such a function may be a test that every iteration makes
-_IN_EVERY_ITERATION = ("estimate_noise", "weigh_gradient")
+_IN_EVERY_ITERATION = ("estimate_errors", "note_curvature", "review_step")
 _NO_WRAPPERS = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True}
 _NO_ERROR = ir.IntType(32)(0)
 _RARELY = [1, 30]  # the weights of a branch

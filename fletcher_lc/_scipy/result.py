@@ -10,7 +10,7 @@ import numpy as np
 from .._compiler.views import Vector
 from .._drivers.native.buffer import fields
 from .._drivers.workspace import Workspace
-from .._status import MESSAGES
+from .._status import MESSAGES, REASONS
 from ..kernel import codes
 from .constraints import Block, row_names, slsqp_multipliers
 
@@ -193,6 +193,8 @@ def solution(x: Vector, ws: Workspace, blocks: list[Block]) -> Result:
         result.conflict = [f"{k} ({side} limit)" for k, side, _ in _active_constraints(result)]
         more = ", ..." if len(result.conflict) > _NAMED else ""
         add_note(result, f"In conflict: {', '.join(result.conflict[:_NAMED])}{more}.")
+    if status == codes.SUCCESS and w.reason:
+        add_note(result, REASONS[w.reason].format(left=w.decrease_left, share=w.optimality))
     if noise > 0.0:
         add_note(result, f"The noise in f is about {noise:.1e}, which limits the accuracy.")
     return result

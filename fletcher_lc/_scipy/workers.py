@@ -62,7 +62,7 @@ class LookAhead:
 
     def _next_points(self, x: Vector) -> list[Vector]:
         w, points = fields(self._ws), [x.copy()]
-        if not isfinite(self._lowest):
+        if not (isfinite(self._lowest) and w.slopes.sampling):
             return points
         copies, change = (self._ws.copy(), self._ws.copy()), _MADE_UP_CHANGE * abs(self._lowest)
         first, second = (fields(ws) for ws in copies)

@@ -24,6 +24,7 @@ DONE = 1
 EVALUATE = 2
 EVALUATE_HESSIAN = 3
 ITERATE = 4
+MULTIPLY = 5  # only a fit is asked: the Gauss-Newton matrix times `point`
 
 # How a solve ends. Where SLSQP has the same outcome, it has the same number.
 SUCCESS = 0
@@ -36,6 +37,9 @@ UNBOUNDED = 11
 NOT_FINITE = 12
 ERROR = 13
 STOPPED = 99
+
+# Why a solve has succeeded.
+NO_REASON, LITTLE_LEFT, ZERO_REACHED, WITHIN_NOISE, ON_KINK = range(5)
 
 # Updates of Γ.
 UPDATES = {"hybrid": 0, "sr1": 1, "bfgs": 2, "psb": 3}

@@ -1,14 +1,21 @@
 """Fletcher's iteration, as a state machine that returns whenever it needs the objective.
 
-`start` is step 1 of docs/method.md, `_propose` steps 2 and 3, and `_judge` steps 4 and 5.
-`resume` alternates between the last two.
+1. Phase 1 finds a feasible x.
+2. The QP minimises the model gᵀδ + ½δᵀΓδ over the constraints and a box.
+3. The LP safeguard sees that δ is good enough.
+4. The ratio ρ of the actual decrease to the predicted one adjusts the box. x moves if f fell.
+5. Γ is updated, and step 2 follows.
+
+Between steps 3 and 4, `termination` may end the solve, or measure f in order to decide.
 """
 
-from .._compiler.jit import kernel
+from math import inf
+
+from .._compiler.jit import kernel, out_of_line
 from . import codes, stages
-from .derivatives.differences import keep_slopes
-from .derivatives.noise import estimate_noise
-from .derivatives.refinement import is_drowned
+from .derivatives.differences import distrust_slopes, keep_slopes
+from .derivatives.rounding import estimate_errors, note_curvature
+from .derivatives.samples import slope_error
 from .exchange.evaluation import receive, request, request_hessian
 from .exchange.inputs import all_finite
 from .exchange.results import export_iterate, finish, finish_without_value
@@ -17,6 +24,7 @@ from .linalg.vectors import assign
 from .region.poles import watch_for_poles
 from .region.scaling import note_first_size, track_sizes
 from .region.step_control import (
+    GOOD,
     WARY_SHARE,
     actual_decrease,
     adjust_radius,
@@ -27,23 +35,32 @@ from .region.step_control import (
     open_box,
 )
 from .region.trial import make_trial
-from .region.units import mend_units, restart, review_units, shed_sizes_of_far_start
+from .region.units import follow_hessian, mend_units, restart, review_units
 from .start import first_point
 from .state import State
 from .subproblem.box import model_decrease, set_box
 from .subproblem.interface import minimise_model, safeguard
-from .termination.doubts import REFUTED, read_look_back, weigh_gradient
-from .termination.evidence import record_sensitivity
-from .termination.optimality import CERTAIN_GROWTH, diverges
-from .termination.probes import BACK, SETTLING, end_probe, read_probe
-from .termination.progress import is_noisy, note_first_point, note_progress
-from .termination.recovery import adapt_to_noise, end_misleading, move_inside
-from .termination.review import has_solved_model, review_step
+from .termination.ladder import move_inside, review_step, take_measurement
+from .termination.progress import SIGNIFICANT, note_first_point, note_progress
+from .termination.recent import forget_recent, remember_trial
+from .termination.unbounded import CERTAIN_GROWTH, diverges
+from .termination.verdict import stop
 from .updates.interface import guess_gamma, learn_curvature, load_gamma
 
-# Proposals in a row that leave x where it is: enough to shrink any box to nothing in every retry.
+# Proposals in a row that leave x where it is: enough to shrink any box to nothing on every rung.
 MOST_PROPOSALS, MOST_FOR_EACH_VARIABLE = 500, 20
 WALL = 10.0  # times the predicted decrease: a rise that says nothing about the curvature at x
+
+
+@kernel
+def resume(w: State, value: float) -> int:
+    """Go on once a request has been met, until the next one. `value` is f, if that was asked for."""
+    answer = _take_answer(w, value)
+    while answer == stages.PROPOSE:
+        answer = _propose_step(w)
+    if answer == stages.STOP:
+        return finish(w, w.status)
+    return request(w) if answer == codes.EVALUATE else answer
 
 
 @kernel
@@ -58,8 +75,11 @@ def start(w: State) -> int:
 
 
 @kernel
-def _propose(w: State) -> int:
-    """Steps 2 and 3: minimise the model in the box. Then stop, or ask for the objective there."""
+def _propose_step(w: State) -> int:
+    """Steps 2 and 3. Then stop, or ask for the objective at x + δ."""
+    w.proposals, w.origin = w.proposals + 1, stages.MODEL
+    if w.proposals > MOST_PROPOSALS + MOST_FOR_EACH_VARIABLE * w.n:
+        return stop(w, codes.STALLED)
     drop_inactive(w, w.x)
     set_box(w, w.region.radius, w.region.size, WARY_SHARE if w.region.wary else 1.0)
     minimise_model(w)
@@ -68,57 +88,49 @@ def _propose(w: State) -> int:
     w.predicted = model_decrease(w)
 
     answer = review_step(w)
-    if answer != stages.NO_OBJECTION:
+    if answer != stages.TRY_STEP:
         return answer
     if not make_trial(w):
         cut_box(w)
-        return stages.CONTINUE
+        return stages.PROPOSE
     w.stage = stages.TRIAL_VALUE
     return codes.EVALUATE
 
 
 @kernel
-def _judge(w: State) -> bool:
-    """Steps 4 and 5: adjust the box, update Γ, and move to the trial point if f fell."""
-    probing = w.verdict.probing
-    if w.gamma.guessed and not probing and not w.trial_f < w.f and mend_units(w):
+def _judge_step(w: State) -> bool:
+    """Steps 4 and 5. True if x has moved."""
+    if w.gamma.guessed and not w.origin and not w.trial_f < w.f and mend_units(w):
+        distrust_slopes(w)
         return False
     measure_change(w)
-    watch_for_poles(w)
+    watch_for_poles(w, slope_error(w))
     decrease = actual_decrease(w)
+    rho, accepted = decrease / w.predicted, decrease > 0.0
     note_progress(w, decrease)
-    if probing:
-        read_probe(w, is_noisy(w))
-    else:
-        adjust_radius(w, decrease)
-    if probing >= BACK:
-        return (probing == SETTLING or read_look_back(w)) and _start_again(w)
-    if w.has_gradient:
-        _learn(w, decrease)
-    if not decrease > 0.0:
-        return False
-    _move_to_trial(w)
-    w.nit, w.proposals = w.nit + 1, 0
-    review_units(w)
-    return True
+    if w.origin >= stages.LOWER_GROUND:
+        return (rho > GOOD or w.origin == stages.REPROJECTION) and _start_again(w)
+    adjust_radius(w, rho, decrease)
+    if w.has_gradient and not w.quadratic:
+        _update_gamma(w, rho, accepted)
+    if accepted:
+        _take_step(w)
+    return accepted
 
 
 @kernel
-def _learn(w: State, decrease: float) -> None:
-    """From the change in g: the evidence for a verdict, and Γ."""
-    accepted, parabolic = decrease > 0.0, is_parabolic(w)
-    if is_drowned(w) and not w.gamma.guessed:
-        return
-    record_sensitivity(w, accepted, parabolic)
-    if w.quadratic:
-        return
-    if not w.differences:
-        weigh_gradient(w, accepted)
-    hit_a_wall = -decrease > WALL * w.predicted and not parabolic
-    if not (w.exact_hessian or hit_a_wall):
-        learn_curvature(
-            w, w.qp.step, w.qp.gamma_step, w.change, w.curvature, w.cubic, accepted, w.slopes.band
-        )
+def _update_gamma(w: State, rho: float, accepted: bool) -> None:
+    """Unless the change in g is mostly the error of differences."""
+    if w.differences and abs(w.curvature) <= SIGNIFICANT * w.slopes.spurious:
+        if not w.gamma.guessed:
+            return
+    parabolic = is_parabolic(w)
+    note_curvature(w, accepted, parabolic)
+    if not (w.differences or w.is_fit):
+        remember_trial(w, accepted)
+    if not w.exact_hessian and (parabolic or rho >= -WALL):
+        step, noise = w.qp.step, w.errors.threshold
+        learn_curvature(w, step, w.qp.gamma_step, w.change, w.curvature, w.cubic, accepted, noise)
 
 
 @kernel
@@ -130,19 +142,28 @@ def _move_to_trial(w: State) -> None:
     if w.differences:
         keep_slopes(w)
     track_sizes(w)
-    estimate_noise(w)
+    estimate_errors(w)
 
 
 @kernel
+def _take_step(w: State) -> None:
+    w.optimality = abs((w.f - w.trial_f) / w.f)  # until a measurement says more
+    _move_to_trial(w)
+    w.nit, w.proposals = w.nit + 1, 0
+    if review_units(w):
+        distrust_slopes(w)
+
+
+@out_of_line
 def _start_again(w: State) -> bool:
-    """From the trial point, whatever f is there: the old box and Γ no longer apply."""
+    """From a trial point at which the old box and Γ do not apply."""
     if w.has_gradient:
         w.lowest_f = w.trial_f
-        _move_to_trial(w)
-        w.nit += 1
-        open_box(w)
+        note_curvature(w, True, False)
+        forget_recent(w)
+        _take_step(w)
+        open_box(w, inf if w.origin == stages.REPROJECTION else w.step_length)
         restart(w)
-        shed_sizes_of_far_start(w)
     return w.has_gradient != 0
 
 
@@ -153,73 +174,57 @@ def _begin(w: State) -> None:
     _move_to_trial(w)
     note_first_point(w)
     note_first_size(w)
-    open_box(w)
+    open_box(w, inf)
     if w.has_gamma and not w.warm:
         load_gamma(w, w.user_gamma)
     elif not w.warm:
         guess_gamma(w, w.region.radius, w.region.size)
-        mend_units(w)
+        if mend_units(w):
+            distrust_slopes(w)
     elif w.gamma.guessed:
         restart(w)
     w.can_warm = 1
+    if w.quadratic:
+        follow_hessian(w)
 
 
 @kernel
-def _take_measurement(w: State) -> None:
-    """Go on from x with a better idea of f's noise, or of its gradient."""
-    if w.stage == stages.NOISE_SAMPLE:
-        adapt_to_noise(w)
-    elif w.has_gradient:
-        _move_to_trial(w)
-        if end_misleading(w):
-            open_box(w)
-            restart(w)
+def _announce_iterate(w: State) -> int:
+    w.stage = stages.PROPOSAL
+    if not w.report:
+        return stages.PROPOSE
+    export_iterate(w)
+    return codes.ITERATE
 
 
 @kernel
-def _advance(w: State, value: float) -> int:
-    moved = w.stage == stages.HESSIAN
-    if moved:
+def _take_answer(w: State, value: float) -> int:
+    """Hand what the driver has brought to whoever asked for it."""
+    stage, was_distrusted = w.stage, w.slopes.afresh
+    if stage == stages.PROPOSAL:
+        return stages.PROPOSE
+    if stage == stages.HESSIAN:
         if all_finite(w, w.square, w.n_squared):
             load_gamma(w, w.square)
-    elif w.stage != stages.PROPOSAL:
-        if not receive(w, value):
-            return codes.EVALUATE
-        if w.stage == stages.TRIAL_VALUE:
-            moved = _judge(w)
-            end_probe(w)
-        elif w.stage == stages.FIRST_VALUE:
-            if not w.has_gradient:
-                return move_inside(w)
-            _begin(w)
-            moved = True
-        else:
-            _take_measurement(w)
-        if w.slopes.sampling:
-            return codes.EVALUATE
-        if w.verdict.trust == REFUTED:
-            return finish(w, codes.STALLED)
-        if moved and diverges(w, CERTAIN_GROWTH):
-            return finish(w, codes.UNBOUNDED)
-        if w.quadratic and moved and has_solved_model(w):
-            return finish(w, codes.SUCCESS)
-        if moved and w.exact_hessian:
-            return request_hessian(w)
-
-    w.stage = stages.PROPOSAL
-    if moved and w.report:
-        export_iterate(w)
-        return codes.ITERATE
-    while w.proposals < MOST_PROPOSALS + MOST_FOR_EACH_VARIABLE * w.n:
-        w.proposals += 1
-        answer = _propose(w)
-        if answer != stages.CONTINUE:
-            return answer
-    return finish(w, codes.STALLED)
-
-
-@kernel
-def resume(w: State, value: float) -> int:
-    """Go on once a request has been met; `value` is f, if that was asked for."""
-    answer = _advance(w, value)
-    return request(w) if answer == codes.EVALUATE else answer
+            follow_hessian(w)
+        return _announce_iterate(w)
+    if stage != stages.PRODUCT and not receive(w, value):
+        return codes.EVALUATE
+    if stage >= stages.NOISE_SAMPLE:
+        return take_measurement(w, value)
+    if stage == stages.GRADIENT_AGAIN:
+        if w.has_gradient:
+            _move_to_trial(w)
+            if was_distrusted:
+                open_box(w, inf)
+                restart(w)
+        return stages.PROPOSE
+    if stage == stages.FIRST_VALUE:
+        if not w.has_gradient:
+            return move_inside(w)
+        _begin(w)
+    elif not _judge_step(w):
+        return stages.PROPOSE
+    if not w.quadratic and diverges(w, CERTAIN_GROWTH):
+        return stop(w, codes.UNBOUNDED)
+    return request_hessian(w) if w.exact_hessian else _announce_iterate(w)

@@ -5,8 +5,7 @@ from math import inf
 from .._compiler.jit import kernel
 from . import codes
 from .derivatives.differences import forget_slopes
-from .derivatives.jags import forget_jags
-from .derivatives.noise import forget_noise
+from .derivatives.rounding import forget_errors
 from .exchange.results import export_proof
 from .factors.interface import add_constraint, clear_working_set, drop_constraint, refactorise
 from .factors.working_set import add_equalities, drop_inactive, slack
@@ -27,6 +26,7 @@ from .state import State
 from .subproblem.interior import forget_centre
 from .subproblem.repair import make_feasible
 from .termination.progress import forget_progress
+from .termination.recent import begin_recent
 from .updates.interface import reset_gamma
 
 USERS_OWN, BY_POINT, BY_COLUMNS = range(3)  # the units that phase 1 falls back on
@@ -125,14 +125,15 @@ def _confirm_failure(w: State, status: int) -> int:
 @kernel
 def _reset(w: State) -> None:
     w.ticket += 1
-    w.nfev = w.njev = w.nit = w.proposals = 0
-    w.best_f = w.f = inf
+    w.nfev = w.njev = w.nit = w.proposals = w.origin = w.reason = 0
+    w.optimality = w.decrease_left = inf
+    w.best_f, w.f, w.first_f = inf, inf, 0.0
     fill(w.g, 0.0, w.width)
     forget_progress(w)
     forget_poles(w)
     forget_slopes(w)
-    forget_noise(w)
-    forget_jags(w)
+    forget_errors(w)
+    begin_recent(w)
     forget_floors(w.limits)
     forget_centre(w.limits)
     reset_gamma(w)

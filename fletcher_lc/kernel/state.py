@@ -10,13 +10,13 @@ vector of length `total` holds a vector v followed by Av.
 from typing import Annotated
 
 from .._compiler.views import Indices, Rare, Vector
-from .derivatives.state import Slopes
+from .derivatives.state import Errors, Slopes
 from .factors.state import Face, WorkingSet
 from .gamma.state import Gamma, Pairs
 from .region.state import Region
 from .rows.state import Limits
 from .subproblem.state import Programme
-from .termination.state import Verdict
+from .termination.state import Basis, Probe, Recent, Survey, Verdict
 
 
 class State:
@@ -74,9 +74,12 @@ class State:
     report: Rare  # return ITERATE at each new iterate
     has_guess: int  # `active` holds a guess at the active set
     precision: float  # the objective's relative rounding error
-    difference_step: float  # 0 leaves it to the kernel
     culprit: int  # the index of a refused entry
-    optimality: float  # the KKT error of the result
+    optimality: float  # what `tol` bounds
+    reason: int  # for a success
+    decrease_left: float
+    is_fit: Rare  # the Hessian is a fit's, which also gives products with it
+    approximate: Rare  # its gradient stems from differences
 
     # ---- More extents.
     m_padded: int
@@ -85,6 +88,8 @@ class State:
     max_sparse: int
     table: int  # of the values that measure noise
     history: int  # pairs that the dense Γ can replay
+    directions: int  # that a measurement of the curvature can keep
+    ring: int  # recent steps kept for it
     order: int  # of the square matrices: `width`, or 0 in the limited-memory form
     rank: int  # 2·memory, in whole lanes
     gram_order: int  # `rank` + `limited_rows`
@@ -97,8 +102,13 @@ class State:
     qp: Programme
     gamma: Gamma
     region: Region
+    errors: Errors
     slopes: Slopes
     verdict: Verdict
+    recent: Recent
+    basis: Basis
+    survey: Survey
+    probe: Probe
     pairs: Pairs  # these two stand in for `gamma` and the factors of `working`, with limited memory
     face: Face
 
@@ -111,6 +121,7 @@ class State:
     f: float
     x: Annotated[Vector, "total"]
     g: Annotated[Vector, "width"]
+    origin: Rare  # who chose the trial point
     trial_f: float
     trial: Annotated[Vector, "total"]
     trial_g: Annotated[Vector, "width"]
@@ -152,4 +163,24 @@ WRITTEN_FIRST = (
     ),
     *("qp.step", "qp.step_lower", "qp.step_upper", "qp.virtual_slack", "qp.marked"),
     *("qp.reach", "qp.saved_step", "gamma.steps", "gamma.changes"),
+    *("recent.steps", "recent.changes", "recent.times", "recent.doubts"),
+    *("basis.steps", "basis.changes", "basis.slopes", "basis.lengths", "basis.couplings"),
+    *(
+        "basis.other_couplings",
+        "basis.step",
+        "basis.diagonal",
+        "basis.spread",
+        "basis.flat_reach",
+        "errors.line",
+        "errors.rises",
+    ),
+    *(
+        "survey.residual",
+        "survey.row_terms",
+        "survey.edge_slopes",
+        "survey.blend",
+        "slopes.sample",
+        "slopes.inward",
+    ),
+    *("probe.direction", "probe.step", "probe.change"),
 )

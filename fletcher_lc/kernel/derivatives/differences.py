@@ -1,65 +1,54 @@
-"""The gradient at the trial point by differences, from feasible points only.
+"""The gradient at the trial point by forward differences, from feasible points only.
 
-It starts as the model's prediction, g + Γδ. The slopes along the face correct it, and then those
-along the edges. Edges that the step did not touch are measured only now and then, so a sparse
-solution costs its free variables and not n.
+It starts as the model's prediction, g + Γδ, which slopes along the working set's own directions
+correct (Gill and Murray's scheme). Those within the face are conjugate in Γ where that is positive,
+so that one step length suits them all and no ill-conditioning magnifies their errors. The slope
+along an edge is a multiplier. Edges that the step did not touch are measured only now and then, so
+a sparse solution costs its free variables and not n.
 """
 
-from math import inf, isfinite, nan, sqrt
+from math import isfinite, nan
 
 from ..._compiler.jit import kernel
 from ..._compiler.views import Vector
 from .. import stages
 from ..factors.interface import (
+    basis_curvature,
     complete_working_set,
     edge_direction,
     estimate_multipliers,
     face_direction,
     fit_face,
+    span_face,
 )
 from ..factors.working_set import slack
 from ..linalg.vectors import add, assign, assign_sum, dot, fill, largest_product
-from ..region.step_control import relative_length
 from ..rows.limits import no_slack
 from ..state import State
 from ..subproblem.interior import renew_centre
 from .dependence import shed_long_edges
-from .directions import choose_directions
-from .noise import visible_change
-from .samples import add_nearby, aim, choose_offsets, retreat, usual_step
+from .room import add_nearby
+from .rounding import assume_errors, variation
+from .samples import POLE_CLEARANCE, aim, retreat, usual_step
 
 UNKNOWN, MEASURING, KNOWN = range(3)  # the slope towards the interior point
-LENGTHENING = 16.0  # of a step along which f has not changed
-MOST_LENGTHENINGS = 12
-TOO_CURVED = 1e-2  # of f: a second difference beyond which the samples are not local
-FINEST = 1e-12  # of the sizes: rounding in x would spoil a shorter step
+STIFFEST = 1e12  # of Γ, beside f's variation: a conjugate basis would leave a slope two digits
 STEEP_START = 1e-3  # f falls by this share within one sample only if the start lies on a pole
 HUGE_FALL = 1e7  # and by this much, so that an f that is merely small does not pass for one
 SWAMPING = 1e8  # times f and its slopes: rounding in such a g exceeds the error of differences
-FIRST_BAND = 4.0  # times the error in f, until a gradient gives a better estimate
 
 
 @kernel
 def forget_slopes(w: State) -> None:
     s = w.slopes
-    s.sampling = s.central = s.accurate = s.stale = s.spent = s.unsure = s.blind = s.plain = 0
-    s.spurious = s.variation = s.last_length = 0.0
-    s.false_ends = 0
+    s.sampling = s.stale = s.spent = s.blind = 0
+    s.distrusted, s.spurious, s.variation = w.differences, 0.0, 0.0
 
 
 @kernel
 def distrust_slopes(w: State) -> None:
-    """Wrong sizes or cancellation spoilt the samples: have g measured again before it is used."""
-    if w.differences:
-        w.slopes.accurate, w.slopes.spurious = 0, inf
-
-
-@kernel
-def estimate_variation(w: State) -> None:
-    """How much f changes if x does by its own size. With no gradient yet, f itself must tell."""
-    slopes = largest_product(w.g, w.region.size, w.width)
-    changes = largest_product(w.verdict.sensitivity, w.region.size, w.width)
-    w.slopes.variation = max(slopes, changes) or abs(w.trial_f)
+    """Wrong sizes, noise or cancellation spoilt the samples."""
+    w.slopes.distrusted = w.differences
 
 
 @kernel
@@ -98,67 +87,51 @@ def _drop_across_equalities(w: State, v: Vector) -> None:
 
 
 @kernel
-def _prediction_has_cancelled(w: State) -> bool:
-    """Whether the old g, which the samples only correct, was so large as to leave them no digits.
-
-    A working set that round-off alone keeps independent can make such a g.
-    """
-    level = largest_product(w.trial_g, w.region.size, w.width) + abs(w.trial_f)
-    level += abs(w.verdict.highest_f) + w.noise_level / w.precision
-    return largest_product(w.g, w.region.size, w.width) > SWAMPING * level
-
-
-@kernel
 def _complete(w: State) -> bool:
+    """A working set that round-off alone keeps independent can make so large a g that the samples,
+    which only correct it, are left no digits."""
     _drop_across_equalities(w, w.trial_g)
-    if _prediction_has_cancelled(w):
-        w.slopes.trial_accurate = 0
-        distrust_slopes(w)
+    level = largest_product(w.trial_g, w.region.size, w.width) + abs(w.trial_f)
+    level += abs(w.first_f) + w.noise_level / w.precision
+    w.slopes.distrusted = largest_product(w.g, w.region.size, w.width) > SWAMPING * level
     _drop_across_equalities(w, w.g)  # by the same working set, so that y has no such part either
     w.slopes.sampling = 0
     return False
 
 
 @kernel
-def _aim_or_turn_inward(w: State, modelled: float, central: bool) -> bool:
-    """A tilted direction has to wait until the slope towards the interior point is known."""
+def _aim_at_index(w: State) -> bool:
+    """Plan the sample for the present index. False if it needs none.
+
+    A tilted direction has to wait until the slope towards the interior point is known.
+    """
     s = w.slopes
-    if not aim(w, modelled, central):
+    k, modelled = s.index - s.face_count, 0.0
+    if k < 0:
+        modelled = face_direction(w, w.qp.direction, s.index, s.conjugate != 0)
+        s.face_slopes[s.index] = dot(w.qp.direction, w.trial_g, w.width)
+    elif _is_edge(w, k) and not (s.trial_stale and _is_untouched(w, k)):
+        edge_direction(w, w.qp.direction, k)
+    else:
+        return False
+    if modelled < 0.0 or not aim(w, modelled):
         return False
     if s.tilt > 0.0 and s.inward_stage == UNKNOWN:
         s.inward_stage, s.inward_slope = MEASURING, 0.0
         assign(w.qp.direction, 1.0, s.inward, w.width)
-        if not aim(w, 0.0, s.central != 0):
+        if not aim(w, 0.0):
             s.inward_stage = KNOWN
             return False
     return True
 
 
 @kernel
-def _aim_at_index(w: State) -> bool:
-    """Plan the samples for the present index. False if it needs none."""
-    s = w.slopes
-    k, modelled, central = s.index - s.face_count, 0.0, s.central != 0
-    if k < 0:
-        modelled = face_direction(w, w.qp.direction, s.index, s.conjugate != 0)
-        s.face_slopes[s.index] = dot(w.qp.direction, w.trial_g, w.width)
-    elif _is_edge(w, k) and not (s.trial_stale and _is_untouched(w, k)):
-        edge_direction(w, w.qp.direction, k)
-        central &= slack(w, w.trial, k) > no_slack(w.limits, w.trial) * (k >= w.width)
-    else:
-        return False
-    return modelled >= 0.0 and _aim_or_turn_inward(w, modelled, central)
-
-
-@kernel
 def _advance(w: State) -> bool:
-    """Go on to the first index from here that needs samples. False if the gradient is complete."""
+    """Go on to the first index from here that needs a sample. False if the gradient is complete."""
     s = w.slopes
     while s.index < s.face_count + w.total:
         if s.index == s.face_count and s.face_pending:
-            fit_face(
-                w, w.trial_g, w.slopes.face_slopes, w.slopes.face_count, w.slopes.conjugate != 0
-            )
+            fit_face(w, w.trial_g, s.face_slopes, s.face_count, s.conjugate != 0)
             s.face_pending = 0
         if _aim_at_index(w):
             return True
@@ -167,46 +140,78 @@ def _advance(w: State) -> bool:
 
 
 @kernel
-def begin_differences(w: State, with_face: bool) -> bool:
-    """Start on the gradient at `trial`, where δ leads. False if no sample is needed."""
-    s, first = w.slopes, w.stage == stages.FIRST_VALUE
-    afresh = first or s.spurious == inf
-    if afresh:
-        fill(w.g, 0.0, w.width)
-        s.error = max(w.noise_level, w.precision * abs(w.trial_f))
-        s.band = FIRST_BAND * s.error
-    estimate_variation(w)
-    renew_centre(w, w.trial)
-    add_nearby(w, w.trial, usual_step(w, s.variation, s.central != 0))
+def _suits_directions(w: State) -> bool:
+    """Whether Γ has been measured, and is not so stiff that conjugate directions are parallel."""
+    if w.gamma.guessed or w.stage == stages.CUT or (w.stage == stages.FIRST_VALUE and not w.warm):
+        return False
+    for i in range(w.n):
+        stiffness = basis_curvature(w, i) * w.region.size[i] * w.region.size[i]
+        if w.working.free[i] and stiffness > STIFFEST * w.slopes.variation:
+            return False
+    return True
+
+
+@kernel
+def prepare_face(w: State, x: Vector, reach: float) -> None:
+    """Make the working set one whose face has room within `reach`, and whose edges are short."""
+    renew_centre(w, x)
+    add_nearby(w, x, reach * (POLE_CLEARANCE if w.region.singular else 1.0))
     complete_working_set(w)
     shed_long_edges(w)
-    choose_directions(w, (w.warm != 0 or not first) and not (w.gamma.guessed or s.plain))
-    s.plain = 0
+
+
+@kernel
+def begin_differences(w: State, with_face: bool) -> bool:
+    """Start on the gradient at `trial`, where δ leads. False if no sample is needed."""
+    s = w.slopes
+    s.afresh = s.distrusted
+    if s.distrusted:
+        fill(w.g, 0.0, w.width)
+        assume_errors(w, w.trial_f)
+    s.variation = variation(w) or abs(w.trial_f)
+    prepare_face(w, w.trial, usual_step(w, s.variation))
+    s.face_count, s.conjugate = span_face(w, _suits_directions(w))
     assign_sum(s.inward, w.limits.centre, -1.0, w.trial, w.total)
     assign_sum(w.trial_g, w.g, 1.0, w.qp.gamma_step, w.width)
-    if afresh:
+    if s.distrusted:
         fill(w.trial_g, 0.0, w.width)
     untouched = 0
     for k in range(w.total):
         untouched += _is_edge(w, k) and _is_untouched(w, k)
     s.spent += s.face_count + 1
-    s.trial_stale = w.stage == stages.TRIAL_VALUE and not s.central and s.spent < untouched
+    s.trial_stale = w.stage == stages.TRIAL_VALUE and not s.distrusted and s.spent < untouched
     s.spent *= s.trial_stale
-    s.trial_accurate, s.face_pending = s.central and with_face, with_face
     s.index, s.inward_stage, s.sampling = 0 if with_face else s.face_count, UNKNOWN, 1
-    s.trial_unsure = 0
-    s.trial_gain, s.blind, s.spurious = 0.0, 0, 0.0 if with_face else s.spurious
+    s.face_pending, s.blind, s.spurious = with_face, 0, 0.0 if with_face else s.spurious
     return _advance(w)
+
+
+@kernel
+def measure_again(w: State, with_face: bool) -> bool:
+    """Start on the gradient at x, or only on its edges. False if no sample is needed."""
+    w.stage, w.trial_f, w.has_gradient = stages.GRADIENT_AGAIN, w.f, 1
+    assign(w.trial, 1.0, w.x, w.total)
+    fill(w.qp.step, 0.0, w.total)
+    fill(w.qp.gamma_step, 0.0, w.width)
+    if not begin_differences(w, with_face):
+        keep_slopes(w)
+    return w.slopes.sampling != 0
 
 
 @kernel
 def keep_slopes(w: State) -> None:
     """The trial point has become x."""
-    s = w.slopes
-    if w.stage == stages.TRIAL_VALUE:
-        s.last_length, s.false_ends = w.step_length, s.false_ends + s.trial_accurate
-    s.was_conjugate, s.unsure = s.conjugate, s.trial_unsure
-    s.accurate, s.stale, s.gain = s.trial_accurate, s.trial_stale, s.trial_gain
+    w.slopes.stale = w.slopes.trial_stale
+
+
+@kernel
+def leaves_a_limit(w: State, step: Vector) -> bool:
+    near = no_slack(w.limits, w.x)
+    for k in range(w.total):
+        room = min(w.x[k] - w.limits.lower[k], w.limits.upper[k] - w.x[k])
+        if room <= near < abs(step[k]):
+            return True
+    return False
 
 
 @kernel
@@ -231,71 +236,6 @@ def _record(w: State, slope: float) -> bool:
 
 
 @kernel
-def _take_one_value(w: State, rise: float) -> bool:
-    """A forward difference, less the bias that Γ predicts. It settles a steep edge."""
-    s = w.slopes
-    lost = s.central and abs(rise) <= visible_change(w) and s.tilt == 0.0
-    if lost and _aim_or_turn_inward(w, 0.0, True):
-        return True
-    s.blind += rise == 0.0
-    if rise < 0.0 < s.first:
-        s.trial_gain = inf
-    if s.index < s.face_count:
-        s.spurious += 2.0 * (s.error / s.first) ** 2 / s.curvature
-    return _record(w, rise / s.first - 0.5 * s.modelled * s.first)
-
-
-@kernel
-def _can_lengthen(w: State) -> bool:
-    """Up to the size, or the user's unit if that is more: the size may be a wrong guess."""
-    s, extent = w.slopes, 0.0
-    for i in range(w.n):
-        reach = w.region.size[i] if w.has_scale else max(w.region.size[i], 1.0 / w.limits.scale[i])
-        extent = max(extent, abs(w.qp.direction[i]) / reach)
-    longest = min(0.5 / extent, max(min(s.ahead, s.behind), 0.5 * max(s.ahead, s.behind)))
-    s.step = min(LENGTHENING * abs(s.first), longest)
-    return s.step > 2.0 * abs(s.first) and s.retreats == 0 and s.lengthened < MOST_LENGTHENINGS
-
-
-@kernel
-def _must_shorten(w: State, curvature: float) -> bool:
-    """Whether the samples span much of f's range, as they do if x is a date or has some offset."""
-    s, level = w.slopes, abs(w.first_f) + abs(w.trial_f)
-    bulge = abs(curvature) * s.first * s.first
-    if s.lengthened or not bulge > TOO_CURVED * level + visible_change(w):
-        return False
-    finest = FINEST / relative_length(w, w.qp.direction, w.region.size)
-    s.step = max(abs(s.first) * TOO_CURVED * sqrt(level / bulge), finest)
-    return LENGTHENING * s.step < abs(s.first)
-
-
-@kernel
-def _take_two_values(w: State, rise: float) -> bool:
-    """The parabola through three values. One that is lost in noise is measured again, longer."""
-    s = w.slopes
-    near, far = s.first_rise / s.first, rise / s.second
-    slope = (near * s.second - far * s.first) / (s.second - s.first)
-    curvature = 2.0 * (far - near) / (s.second - s.first)
-    fall, change = -min(s.first_rise, rise, 0.0), max(abs(s.first_rise), abs(rise))
-    if _must_shorten(w, curvature):
-        return choose_offsets(w, True)
-    # Without noise, a longer step only looks for a fall: a rise may be a wall beyond a flat floor.
-    if s.lengthened and w.noise_level == 0.0 and fall <= s.band:
-        slope, curvature = s.short_slope, 0.0
-    if change <= visible_change(w):
-        s.blind += not s.lengthened and change == 0.0
-        if _can_lengthen(w):
-            s.lengthened, s.short_slope = s.lengthened + 1, slope
-            return choose_offsets(w, True)
-    elif not s.lengthened or curvature != 0.0:
-        gain = abs(slope) * (s.behind if slope > 0.0 else s.ahead) if slope != 0.0 else 0.0
-        s.trial_gain += min(gain, 0.5 * slope * slope / curvature if curvature > 0.0 else inf)
-    if s.index < s.face_count and s.inward_stage != MEASURING and s.tilt == 0.0:
-        s.spurious += 0.5 * (s.error / s.first) ** 2 / s.curvature
-    return _record(w, slope)
-
-
-@kernel
 def take_sample(w: State, value: float) -> bool:
     """Take in f at the point placed. False once the gradient is complete, or proves not finite."""
     s, rise = w.slopes, value - w.trial_f
@@ -305,9 +245,7 @@ def take_sample(w: State, value: float) -> bool:
     if on_pole or not isfinite(value):
         w.trial_g[0], s.sampling = nan, 0
         return False
-    if s.second == 0.0:
-        return _take_one_value(w, rise)
-    if s.taken:
-        return _take_two_values(w, rise)
-    s.first_rise, s.taken = rise, 1
-    return True
+    s.blind += rise == 0.0
+    if s.index < s.face_count:
+        s.spurious += 2.0 * (w.errors.deviation / s.offset) ** 2 / s.curvature
+    return _record(w, rise / s.offset - 0.5 * s.modelled * s.offset)  # less the bias that Γ expects

@@ -6,27 +6,35 @@ from ..._compiler.jit import kernel
 from ..._compiler.lanes import LANES, all_above, load, magnitude, splat, store
 from .. import codes, stages
 from ..derivatives.differences import begin_differences, take_sample
-from ..derivatives.noise import place_noise_sample, take_noise_sample
 from ..derivatives.samples import place_sample
-from ..linalg.vectors import assign, fill, is_finite, multiply
+from ..linalg.vectors import assign, assign_sum, fill, is_finite, multiply
 from ..rows.limits import to_users_point
 from ..state import State
-from ..termination.progress import note_value
+from ..termination.probe import VALUES
 from .results import finish
 
 STEEPEST = 1e100  # beside f: a steeper slope counts as infinite, as that of log x at 1e-300
 
 
 @kernel
+def _wants_gradient(w: State) -> bool:
+    """Whether the request is for more than a value."""
+    by_values = w.stage == stages.PROBE and w.survey.source == VALUES
+    return not (by_values or w.stage == stages.NOISE_SAMPLE)
+
+
+@kernel
 def request(w: State) -> int:
     """Ask for the objective at the trial point, or at the next sample."""
+    if w.stage == stages.PRODUCT:
+        multiply(w.point, w.probe.direction, w.limits.scale, w.width)
+        return codes.MULTIPLY
     if w.nfev >= w.maxfev:
         return finish(w, codes.MAX_EVALUATIONS)
-    w.gradient_below = inf if w.verdict.probing else w.f + w.slopes.band
-    if w.stage == stages.NOISE_SAMPLE:
-        w.gradient_below = -inf
-        place_noise_sample(w)
-    elif w.slopes.sampling:
+    w.gradient_below = w.f + w.errors.threshold
+    if w.stage != stages.TRIAL_VALUE or w.origin == stages.REPROJECTION:
+        w.gradient_below = inf if _wants_gradient(w) else -inf
+    if w.slopes.sampling:
         place_sample(w)
     to_users_point(w, w.slopes.sample if w.slopes.sampling else w.trial)
     fill(w.gradient, 0.0, w.width)
@@ -77,7 +85,9 @@ def _receive_value(w: State, value: float) -> None:
     else:
         w.trial_f = value if isfinite(value) else inf
         w.has_gradient = isfinite(value) and value <= w.gradient_below
-        if w.has_gradient:
+        if w.origin == stages.LAST_STEP:
+            assign_sum(w.trial_g, w.g, 1.0, w.qp.gamma_step, w.width)
+        elif w.has_gradient:
             begin_differences(w, True)
     if w.has_gradient and not w.slopes.sampling:
         w.njev += 1
@@ -92,12 +102,7 @@ def _receive_value(w: State, value: float) -> None:
 def receive(w: State, value: float) -> bool:
     """Take in an evaluation. False while more samples are needed."""
     w.nfev += 1
-    note_value(w, value)
-    if w.stage == stages.NOISE_SAMPLE:
-        _note_best(w, value, not (w.differences or w.lazy_gradient))
-        w.njev += not (w.differences or w.lazy_gradient)
-        take_noise_sample(w, value)
-    elif w.differences:
+    if w.differences:
         _receive_value(w, value)
     else:
         _receive_with_gradient(w, value)

@@ -10,6 +10,9 @@ from ..state import State
 SPARSE_SHARE = 8  # rows count as sparse when at most one entry in this many is not zero
 SPARSE_ROW = 3  # entries that each row counts as, for the cost of its loop
 HISTORY = 32  # the most pairs that the dense Γ can replay
+MOST_DIRECTIONS, LEAST_DIRECTIONS = 64, 8  # that a measurement of the curvature keeps
+BASIS_ENTRIES = 32_768  # with limited memory they number less where this many entries would not do
+RING_FROM = 1024  # variables: from here on a few recent steps tell too little to be worth keeping
 
 # The choice of form, from the measurements in docs/benchmarks.md.
 PAIRS = 10
@@ -52,6 +55,9 @@ def _set_extents(w: State, n: int, m: int, memory: int) -> None:
     width, m_padded = _whole_lanes(n), _whole_lanes(m)
     w.width, w.m_padded, w.total, w.table = width, m_padded, width + m_padded, 2 * LANES
     w.max_sparse = max(0, m * width // SPARSE_SHARE - SPARSE_ROW * m)
+    affordable = max(LEAST_DIRECTIONS, BASIS_ENTRIES // width & -LANES)
+    w.directions = min(width, MOST_DIRECTIONS, affordable if memory > 0 else width)
+    w.ring = min(2 * width, HISTORY) if width < RING_FROM else 0
     if memory > 0:
         w.order = w.max_active = w.history = 0
         w.rank = _whole_lanes(2 * memory)

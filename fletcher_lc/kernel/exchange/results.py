@@ -12,7 +12,7 @@ from ..rows.checks import is_proof
 from ..rows.interface import apply_rows
 from ..rows.limits import no_slack, to_users_point, user_index
 from ..state import State
-from ..termination.evidence import kkt_error
+from ..termination.multipliers import find_multipliers
 
 
 @kernel
@@ -73,13 +73,13 @@ def _mark_unknowns(w: State) -> None:
 
 @kernel
 def export_iterate(w: State) -> None:
-    w.optimality = kkt_error(w)
+    find_multipliers(w)
     _export_point(w)
 
 
 @kernel
 def _export_point(w: State) -> None:
-    """With the multipliers that `kkt_error` has left."""
+    """With the multipliers that `find_multipliers` has left."""
     w.fun = w.f
     to_users_point(w, w.x)
     divide(w.gradient, w.g, w.limits.scale, w.width)
@@ -94,7 +94,7 @@ def _export_point(w: State) -> None:
 @kernel
 def finish(w: State, status: int) -> int:
     """End a solve: with the checked point if it succeeded, and else with the best one."""
-    if w.best_f == inf:
+    if w.best_f == inf or status == codes.NOT_FINITE:
         return finish_without_value(w, status)
     w.status, w.stage = status, stages.FINISHED
     if status != codes.SUCCESS and w.best_f < w.f:

@@ -46,6 +46,11 @@ def refine_multipliers(w: State) -> None:
 
 
 @operation
+def project_on_face(w: State, v: Vector) -> None:
+    """Make a direction keep the working set, by a short change."""
+
+
+@operation
 def correct_rows(w: State, x: Vector) -> None:
     """Compute Ax, first taking the shortest step back to the active rows if x has left them."""
 

@@ -12,8 +12,8 @@ from ..linalg.matrices import add_combination, products
 from ..linalg.vectors import absolute_dot, assign, dot, fill, multiply
 from ..state import State
 from .basis import append_free, append_normal
-from .differences import column_length, size_of_terms
-from .state import EPSILON, GIVEN, LAST_BITS, Fit
+from .differences import column_errors
+from .state import GIVEN, Fit
 
 TRUSTED_ERROR = 0.05  # the most that an error in J may change a standard error, as a share
 
@@ -44,16 +44,6 @@ def _variance(fit: Fit, free: int) -> float:
 
 
 @kernel
-def _rounding_errors(fit: Fit, out: Vector) -> None:
-    """The least error to expect in each column."""
-    fill(out, 0.0, fit.width)
-    in_difference = LAST_BITS * EPSILON * size_of_terms(fit)
-    for i in range(fit.n):
-        given = LAST_BITS * fit.precision * column_length(fit, i)
-        out[i] = given if fit.scheme == GIVEN else in_difference / fit.steps[i]
-
-
-@kernel
 def _disagreement(fit: Fit, direction: Vector, image: Vector) -> float:
     """Between J by differences and `kept_columns`, which were measured with other steps."""
     if fit.scheme == GIVEN:
@@ -71,7 +61,7 @@ def find_covariance(fit: Fit, w: State) -> bool:
     variance = _variance(fit, free)
     if variance < 0.0:
         return False
-    _rounding_errors(fit, errors)
+    column_errors(fit, errors)
     for j in range(free):
         direction, image = basis[j], images[j]
         for sweep in range(3):  # the second removes the first one's rounding

@@ -10,10 +10,11 @@ from ..._compiler.views import Matrix, Vector
 from ..linalg.matrices import add_outer, products
 from ..linalg.vectors import add, assign, assign_sum, dot, fill, multiply
 from ..state import State
-from .differences import damping
+from .differences import column_errors, damping
 from .state import LINEAR, Fit
 
 FAST_FALL = 0.8  # while a step leaves less of the cost than this, Gauss-Newton is doing well
+CLEAR_IMAGE = 1e3  # times the error in Jd
 
 
 @kernel
@@ -98,3 +99,22 @@ def find_gradient(fit: Fit) -> None:
         assign_sum(fit.step, fit.x, -1.0, fit.anchor, fit.width)
         products(fit.work, fit.bends, fit.n, fit.step)
         add(fit.gradient, 1.0, fit.work, fit.width)
+
+
+@kernel
+def multiply_by_hessian(fit: Fit, w: State) -> float:
+    """Put Jᵀ·diag(ρ')·(Jd) in `gradient`, for the kept J and the d in `point`.
+
+    Returns the least dᵀHd that the error in J leaves three digits of.
+    """
+    image, error = fit.weighted, 0.0
+    fill(image, 0.0, fit.depth)
+    column_errors(fit, fit.miss)
+    for i in range(fit.n):
+        add(image, w.point[i], fit.kept_columns[i], fit.depth)
+        error += abs(w.point[i]) * fit.miss[i]
+    multiply(image, image, fit.kept_secant, fit.depth)
+    products(fit.work, fit.kept_columns, fit.n, image)
+    for i in range(fit.n):
+        w.gradient[i] = fit.work[i]
+    return (CLEAR_IMAGE * error) ** 2

@@ -13,7 +13,7 @@ from ..._compiler.views import Vector
 from ..linalg.vectors import add, assign, assign_sum, dot, fill, is_finite
 from ..state import State
 from .moves import plan_moves
-from .state import GIVEN, Fit
+from .state import EPSILON, GIVEN, LAST_BITS, Fit
 
 LONGEST = 0.01  # of a step, beside L; and of L beside R, for a variable near zero
 FLOOR = 1e-4  # of L, beside the start: near r = 0 and x = 0, constants within r hide their rounding
@@ -21,6 +21,7 @@ FARTHEST, NEAREST = 10.0, 1e-9  # the most that L is beside R, and the least bes
 MISFIT = 100.0  # a step this many times too long or short is taken again
 ROUNDS = 4
 DRIFT = 0.01  # of L: how far the gradient's rounding error alone may move a variable
+MOST_DAMPED = 0.1  # of a column that is well measured
 BOTH_WAYS, AHEAD, BEHIND = range(3)  # along a move; each is tried if the last was not finite
 
 
@@ -91,13 +92,25 @@ def noise_per_precision(fit: Fit) -> float:
 
 
 @kernel
+def column_errors(fit: Fit, out: Vector) -> None:
+    """The least error to expect in each column."""
+    fill(out, 0.0, fit.width)
+    in_difference = LAST_BITS * EPSILON * size_of_terms(fit)
+    for i in range(fit.n):
+        given = LAST_BITS * fit.precision * column_length(fit, i)
+        out[i] = given if fit.scheme == GIVEN else in_difference / fit.steps[i]
+
+
+@kernel
 def damping(fit: Fit, out: Vector) -> None:
     """The curvature that holds each variable to DRIFT, even along a direction that r ignores."""
     fill(out, 0.0, fit.width)
     if fit.scheme != GIVEN:
         rounding = fit.precision * noise_per_precision(fit)
+        column_errors(fit, out)
         for i in range(fit.n):
-            out[i] = rounding / fit.steps[i] / (DRIFT * fit.lengths[i])
+            most = (MOST_DAMPED * column_length(fit, i) + out[i] / MOST_DAMPED) ** 2
+            out[i] = min(rounding / fit.steps[i] / (DRIFT * fit.lengths[i]), most)
 
 
 @kernel

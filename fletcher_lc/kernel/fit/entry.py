@@ -3,7 +3,7 @@
 It returns whenever it needs r or J. It is compiled apart, and only for those who fit.
 """
 
-from math import isfinite, nan, sqrt
+from math import isfinite, nan
 
 from ..._compiler.bridges import run_entry
 from ..._compiler.fit_layout import view_fit, workspace_at
@@ -16,7 +16,7 @@ from ..linalg.matrices import products
 from ..linalg.vectors import assign, fill, is_finite
 from ..state import State
 from .covariance import find_covariance
-from .curvature import find_gradient, put_hessian
+from .curvature import find_gradient, multiply_by_hessian, put_hessian
 from .differences import (
     begin_differences,
     choose_steps,
@@ -24,7 +24,6 @@ from .differences import (
     is_at_anchor,
     noise_per_precision,
     note_reaches,
-    size_of_terms,
     take_sample,
 )
 from .losses import weigh
@@ -34,7 +33,6 @@ from .state import (
     EPSILON,
     GIVEN,
     JACOBIAN,
-    LAST_BITS,
     OWN_LOSS,
     RESIDUALS,
     THREE_POINT,
@@ -47,7 +45,6 @@ SERVE, TAKE_VALUES, TAKE_WEIGHTS, TAKE_JACOBIAN, TAKE_SAMPLE, COMPLETE, AFTER_IT
 GO_ON = 99  # an answer within this module: no request yet
 
 LEVEL = 1e-9  # after two trials that change the cost by less, differences take three points
-COARSE_FIT = 1e-3  # residuals above this share of their terms leave the tolerance as it is
 SAME_JACOBIAN = 1e-6  # the farthest, beside a variable's length, that J by differences is reused
 VERDICTS = 2  # on the covariance by differences, each with coarser steps than the one before
 COARSER = 8.0
@@ -93,16 +90,6 @@ def _keep(fit: Fit, back: bool) -> None:
         _copy(fit.columns[i], fit.kept_columns[i], fit.depth, back)
     fit.cost = fit.kept_cost = fit.kept_cost if back else fit.cost
     fit.is_complete = 1
-
-
-@kernel
-def _tolerance(fit: Fit) -> float:
-    """Where the model fits closely, x must be finer than `tol` for r and s² to mean anything."""
-    squares = 0.0
-    for k in range(fit.k):
-        squares += fit.r[k] * fit.r[k]
-    share = sqrt(squares) / size_of_terms(fit) if squares > 0.0 else 1.0
-    return min(fit.tol, max(share * fit.tol / COARSE_FIT, LAST_BITS * EPSILON))
 
 
 @kernel
@@ -183,6 +170,10 @@ def _serve(fit: Fit, w: State) -> int:
         return request
     if _needs_other_differences(fit, w):
         return _start_again(fit, w)
+    if request == codes.MULTIPLY:
+        error = multiply_by_hessian(fit, w)
+        fit.request = run_entry(workspace_at(fit.solver), codes.RESUME, error)
+        return GO_ON
     if request == codes.ITERATE:
         return _then(fit, AFTER_ITERATE, request)
     if request == codes.DONE and _is_point(fit, w, fit.kept_x):
@@ -193,7 +184,7 @@ def _serve(fit: Fit, w: State) -> int:
     if request == codes.EVALUATE_HESSIAN and at_hand:
         put_hessian(fit, w)
         _keep(fit, False)
-        w.tol, fit.kept_noise = _tolerance(fit), noise_per_precision(fit)
+        fit.kept_noise = noise_per_precision(fit)
         return _tell_iteration(fit, codes.RESUME)
     for i in range(fit.n):
         fit.x[i] = fit.point[i] = w.point[i]
@@ -266,6 +257,7 @@ def run_fit(buffer: Vector, operation: int, value: float) -> int:
         fit.tol, fit.max_nfev, fit.central = w.tol, w.maxfev, fit.scheme == THREE_POINT
         fit.first_precision = w.precision = fit.precision
         fit.nfev = fit.njev = fit.nit = 0
+        w.is_fit, w.approximate = 1, fit.scheme != GIVEN
         fit.stage, fit.request = SERVE, value
         _set_out(fit, w)
     answer = GO_ON
@@ -274,6 +266,6 @@ def run_fit(buffer: Vector, operation: int, value: float) -> int:
     if answer <= codes.DONE:
         if fit.precision > fit.first_precision:
             w.noise_level = max(w.noise_level, fit.precision * fit.kept_noise)
-        w.precision = EPSILON
+        w.precision, w.is_fit, w.approximate = EPSILON, 0, 0
         restore_flags(w.flags)
     return answer

@@ -151,3 +151,24 @@ def largest_excess(v: Vector, lower: Vector, upper: Vector, first: int, end: int
     for i in range(first, end, LANES):
         worst = larger(larger(load(lower, i) - load(v, i), load(v, i) - load(upper, i)), worst)
     return highest(worst)
+
+
+@kernel
+def add_squares(out: Vector, v: Vector, size: int) -> None:
+    """out += v², element by element"""
+    for i in range(0, size, LANES):
+        store(out, i, load(out, i) + load(v, i) * load(v, i))
+
+
+@kernel
+def raise_to_squares(out: Vector, kept: float, factor: float, v: Vector, size: int) -> None:
+    """out = max(kept·out, factor·v²), element by element"""
+    for i in range(0, size, LANES):
+        store(out, i, larger(factor * load(v, i) * load(v, i), kept * load(out, i)))
+
+
+@kernel
+def add_magnitudes(out: Vector, factor: float, v: Vector, size: int) -> None:
+    """out += factor·|v|, element by element"""
+    for i in range(0, size, LANES):
+        store(out, i, load(out, i) + factor * magnitude(load(v, i)))

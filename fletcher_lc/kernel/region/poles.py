@@ -3,19 +3,18 @@
 from math import inf
 
 from ..._compiler.jit import kernel
-from ..derivatives.samples import blur_along_step
+from ..factors.interface import estimate_multipliers
 from ..factors.working_set import slack
 from ..rows.limits import no_slack, raise_floors
 from ..state import State
-from .scaling import find_present_sizes
+from .scaling import present_size
 
 WARY_TRIALS = 8  # each goes nine tenths of the way, so together they come within 1e-8
 LOPSIDED = 0.25  # of the curvature: a cubic term that puts most of it at one end of the step
-CLEAR = 100.0  # bands of noise
+CLEAR = 100.0  # thresholds of noise
 FELT = 1e-3  # of the predicted decrease: a smaller curvature makes no difference
 LEAP = 1e6  # of the slope beyond the change in f, as that of log s at s = 1e-16
 CLEARANCE = 2e-13  # of a variable's size: nearer to a pole, rounding in the rows swamps it
-UNRESOLVED = 1e-5  # of its size: about the step of a central difference
 HARMLESS = 1e-12  # of f: the most that such a clearance may cost
 
 
@@ -44,14 +43,14 @@ def clear_poles(w: State) -> bool:
     """
     if w.region.cleared:
         return False
-    find_present_sizes(w, w.x)
+    estimate_multipliers(w, w.g)
     found = False
     for i in range(w.n):
-        floor = min(CLEARANCE * w.region.present[i], HARMLESS * abs(w.f) / abs(w.g[i]))
+        floor = min(CLEARANCE * present_size(w, i), HARMLESS * abs(w.f) / abs(w.g[i]))
         too_low = 0.0 < w.limits.lower[i] < floor < w.limits.upper[i]
         w.limits.floors[i] = floor * w.limits.scale[i] if too_low else 0.0
         found |= too_low and (
-            w.region.singular != 0 or (w.x[i] < floor and w.verdict.residual[i] < 0.0)
+            w.region.singular != 0 or (w.x[i] < floor and w.working.remainder[i] < 0.0)
         )
     if found:
         raise_floors(w.limits)
@@ -60,34 +59,17 @@ def clear_poles(w: State) -> bool:
 
 
 @kernel
-def suspect_pole(w: State) -> bool:
-    """At a stall: whether a free variable is nearer to a bound than differences can resolve.
-
-    A smooth f would have put it on the bound. One whose slope is infinite there keeps it off.
-    """
-    if w.region.singular or w.has_scale or not w.differences:
-        return False
-    near = no_slack(w.limits, w.x)
-    for i in range(w.n):
-        room = min(w.x[i] - w.limits.lower[i], w.limits.upper[i] - w.x[i])
-        matters = abs(w.g[i]) * room > w.slopes.band  # else it is the size that may be wrong
-        if w.working.free[i] and matters and near < room < UNRESOLVED * w.region.size[i]:
-            w.region.singular = 1
-    return w.region.singular != 0
-
-
-@kernel
-def watch_for_poles(w: State) -> None:
+def watch_for_poles(w: State, slope_error: float) -> None:
     """Become wary if f is not finite on a new constraint, or its slope leaps at the very end.
 
     A point where the leap is out of all proportion to f counts as not finite.
     """
-    band = w.slopes.band
-    clear = w.has_gradient != 0 and w.curvature > CLEAR * band
+    threshold = w.errors.threshold
+    clear = w.has_gradient != 0 and w.curvature > CLEAR * threshold
     leaps = clear and -w.cubic > LOPSIDED * w.curvature and w.curvature > FELT * w.predicted
     w.region.wary = max(0, w.region.wary - 1)
-    leaps = leaps and w.curvature > CLEAR * blur_along_step(w)
+    leaps = leaps and w.curvature > CLEAR * slope_error
     if (w.trial_f == inf or leaps) and _meets_new_constraint(w):
         w.region.singular, w.region.wary = 1, WARY_TRIALS
-        if leaps and w.curvature > LEAP * (abs(w.trial_f - w.f) + abs(w.fall) + band):
+        if leaps and w.curvature > LEAP * (abs(w.trial_f - w.f) + abs(w.fall) + threshold):
             w.trial_f, w.has_gradient = inf, 0

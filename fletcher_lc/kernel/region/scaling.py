@@ -97,22 +97,36 @@ def take_given_sizes(w: State) -> None:
 
 
 @kernel
-def find_present_sizes(w: State, x: Vector) -> None:
-    """Set `present` to |xᵢ|. Near zero it is the size, but no guess may exceed the user's unit."""
-    for i in range(0, w.width, LANES):
-        least = load(w.region.size, i)
-        if not w.has_scale:
-            least = smaller(least, 1.0 / load(w.limits.scale, i))
-        store(w.region.present, i, larger(magnitude(load(x, i)), least))
+def present_size(w: State, i: int) -> float:
+    """|xᵢ|. Near zero it is the size, but no guess may exceed the user's unit."""
+    least = w.region.size[i] if w.has_scale else min(w.region.size[i], 1.0 / w.limits.scale[i])
+    return float(max(abs(w.x[i]), least))
 
 
 @kernel
 def take_present_sizes(w: State) -> None:
     """Forget how large the variables once were."""
-    find_present_sizes(w, w.x)
     for i in range(0 if w.has_scale else w.n):
-        w.region.size[i] = w.region.present[i]
-        w.region.typical[i] = min(w.region.typical[i], w.region.present[i])
+        w.region.size[i] = present_size(w, i)
+        w.region.typical[i] = min(w.region.typical[i], w.region.size[i])
+
+
+@kernel
+def take_measured_sizes(w: State, shortest: Vector, longest: Vector) -> bool:
+    """Bring each size that is far outside its measured range into it. True if there was one.
+
+    A curvature beside a bound may be a pole's, which holds only within that distance.
+    """
+    far, changed = power_of_two(ALIKE), False
+    for i in range(0 if w.has_scale else w.n):
+        size = w.region.size[i]
+        room = min(w.x[i] - w.limits.lower[i], w.limits.upper[i] - w.x[i])
+        is_by_pole = room < longest[i] and w.x[i] != 0.0 and not w.quadratic
+        measured = max(size if is_by_pole else min(size, longest[i]), shortest[i])
+        if size > far * max(measured, abs(w.x[i])) > 0.0 or inf > measured > far * size:
+            w.region.typical[i], w.region.size[i] = measured, max(measured, abs(w.x[i]))
+            changed = True
+    return changed
 
 
 @kernel
@@ -139,8 +153,8 @@ def shrink_oversized(w: State, unless_zero: bool) -> None:
     if w.has_scale:
         return
     effects = w.work
-    for i in range(0, w.width, LANES):
-        store(effects, i, magnitude(load(w.g, i)) + load(w.verdict.sensitivity, i))
+    for i in range(w.width):
+        effects[i] = abs(w.g[i]) + w.errors.curvatures[i] * w.region.size[i]
     level = max(abs(w.f), largest_product(effects, w.x, w.width))
     if largest_product(effects, w.region.typical, w.width) <= 2**ALIKE * level:
         return
@@ -191,7 +205,7 @@ def rescale(w: State) -> None:
     for i in range(w.n):
         ratio[i] = power_of_two(exponent(w.region.size[i]))
         inverse[i] = 1.0 / ratio[i]
-    for v in (w.limits.scale, w.g, w.verdict.sensitivity):
+    for v in (w.limits.scale, w.g, w.errors.curvatures, w.errors.curvatures):
         multiply(v, v, ratio, w.width)
     for v in (w.x, w.region.size, w.region.typical):
         multiply(v, v, inverse, w.width)

@@ -11,9 +11,7 @@ class Region:
     new_scale: Annotated[Vector, "width"]
     first_size: float
     radius: float
-    was_inside: int  # the last step did not reach the box
     size: Annotated[Vector, "width"]  # the box is |δᵢ| ≤ radius·sizeᵢ
-    present: Annotated[Vector, "width"]  # the sizes that verdicts rest on
     typical: Annotated[Vector, "width"]  # the least that size can be
     singular: Rare  # f has proved singular on some constraint
     cleared: int  # floors beside poles have been looked for

@@ -9,8 +9,8 @@ from ..linalg.vectors import dot, largest
 from ..state import State
 
 PARABOLIC = 0.05  # the share of the curvature that the cubic term may reach in a parabola
-RESOLVED = 10.0  # times the band of noise: a change that f's own values measure well
-POOR, GOOD = 0.1, 0.5  # shares of the predicted decrease, below and above which the box changes
+RESOLVED = 10.0  # times the noise threshold: a change that f's own values measure well
+POOR, GOOD = 0.1, 0.5  # values of ρ, below and above which the box changes
 LEAST_CUT, MOST_CUT = 0.5, 0.2  # of the step, for the box after a poor one
 GROWTH, MOST_GROWTH = 3.0, 30.0  # and after a good one
 CUBIC_SHARE = 0.03  # of the decrease: what the cubic term may reach in the larger box
@@ -52,7 +52,7 @@ def measure_change(w: State) -> None:
 
 @kernel
 def is_parabolic(w: State) -> bool:
-    return abs(w.cubic) <= PARABOLIC * abs(w.curvature) + RESOLVED * w.slopes.band
+    return abs(w.cubic) <= PARABOLIC * abs(w.curvature) + RESOLVED * w.errors.threshold
 
 
 @kernel
@@ -62,7 +62,7 @@ def _has_leapt(w: State, decrease: float) -> bool:
     f then falls by far less than a parabola's half of gᵀδ. On a plateau the slope has vanished.
     A first step is distrusted as soon as f is no parabola along it, as its length was a guess.
     """
-    if w.verdict.probing or not RESOLVED * w.slopes.band < decrease < SMALL_SHARE * w.fall:
+    if w.origin or not RESOLVED * w.errors.threshold < decrease < SMALL_SHARE * w.fall:
         return False
     level = abs(w.fall - w.curvature) < LEVEL * w.fall
     return level or (w.gamma.guessed != 0 and not is_parabolic(w))
@@ -74,11 +74,15 @@ def actual_decrease(w: State) -> float:
 
     A leap counts as none.
     """
-    band, decrease = w.slopes.band, w.f - w.trial_f
+    threshold, decrease = w.errors.threshold, w.f - w.trial_f
     if not w.has_gradient:
         return decrease
-    lost = w.predicted <= RESOLVED * band and w.trial_f <= w.lowest_f + band and decrease <= band
-    if (lost and not w.slopes.jagged) or w.quadratic:
+    lost = (
+        w.predicted <= RESOLVED * threshold
+        and w.trial_f <= w.lowest_f + threshold
+        and decrease <= threshold
+    )
+    if lost or w.quadratic:
         return w.fall - 0.5 * w.curvature
     return 0.0 if _has_leapt(w, decrease) else decrease
 
@@ -90,13 +94,12 @@ def _shrink_box(w: State, share: float) -> None:
 
 
 @kernel
-def adjust_radius(w: State, decrease: float) -> None:
-    w.region.was_inside = w.step_length < 0.5 * w.region.radius
-    if not decrease > POOR * w.predicted:
+def adjust_radius(w: State, rho: float, decrease: float) -> None:
+    if not rho > POOR:
         # The minimum of the parabola through f, its slope and f₊, as a share of the step.
         share = 0.5 * w.fall / (w.fall - decrease) if w.fall > max(decrease, 0.0) else 0.0
         _shrink_box(w, min(max(share, MOST_CUT), LEAST_CUT))
-    elif decrease > GOOD * w.predicted:
+    elif rho > GOOD:
         if w.region.radius >= MOST_GROWTH * w.step_length:
             return
         growth = GROWTH
@@ -106,12 +109,12 @@ def adjust_radius(w: State, decrease: float) -> None:
 
 
 @kernel
-def open_box(w: State) -> None:
+def open_box(w: State, last_step: float) -> None:
     """By default the first step is modest beside x, so that it stays in the start's own basin."""
     radius, extent = w.first_radius, largest(w.x, w.width)
     if radius == inf:
         radius = max(FIRST_SHARE * min(extent, 1.0), LEAST_FIRST) if extent > 0.0 else FIRST_SHARE
-    w.region.radius = min(radius, w.max_radius)
+    w.region.radius = min(radius, MOST_GROWTH * last_step, w.max_radius)
 
 
 @kernel
@@ -123,3 +126,9 @@ def reopen_box(w: State) -> None:
 def cut_box(w: State) -> None:
     """The step led to no feasible point."""
     _shrink_box(w, MOST_CUT)
+
+
+@kernel
+def fit_box(w: State) -> None:
+    """Around a step that the model did not choose."""
+    w.region.radius = min(max(w.region.radius, w.step_length), w.max_radius)

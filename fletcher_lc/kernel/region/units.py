@@ -1,28 +1,28 @@
 """Letting the units follow x."""
 
+from math import inf, sqrt
+
 from ..._compiler.jit import kernel
 from .. import stages
-from ..derivatives.differences import distrust_slopes
-from ..derivatives.noise import estimate_noise
-from ..factors.interface import refactorise
+from ..factors.interface import basis_curvature, refactorise
 from ..factors.working_set import drop_inactive
 from ..linalg.vectors import largest_product
 from ..state import State
-from ..termination.progress import forget_sensitivity
 from ..updates.interface import guess_gamma
 from .guess import ALIKE
 from .scaling import (
     RESCALE,
-    find_present_sizes,
     rescale,
     shrink_near_bounds,
     shrink_oversized,
     sizes_have_drifted,
+    take_measured_sizes,
     take_present_sizes,
 )
 from .step_control import open_box
 
 FAR = 1e3  # times the present size: a size that says nothing about x any more
+FAR_STIFFER, FAR_SOFTER = 1e6, 1e-15  # Hᵢᵢ·sizeᵢ² beside f; a softer one is no regularisation
 LONG_SOLVE = 50  # steps, beyond the two for each variable that Γ needs to learn
 VERY_LONG, VERY_LONG_FOR_EACH = 200, 20  # steps, and for each variable: multiples of REVIEW_EVERY
 REVIEW_EVERY = 4  # steps
@@ -46,8 +46,33 @@ def mend_units(w: State) -> bool:
     drifted = sizes_have_drifted(w, ALIKE)
     if drifted:
         restart(w)
-        distrust_slopes(w)
     return drifted
+
+
+@kernel
+def follow_hessian(w: State) -> None:
+    """Take sizes from a Hessian's diagonal, where the guesses are far off.
+
+    A move of √(F/Hᵢᵢ) changes f by its scale F. Only in a QP is a small Hᵢᵢ sure to stay small.
+    """
+    shortest, longest = w.probe.change, w.survey.blend
+    scale, stiffest, softest = abs(w.f), 0.0, inf
+    for i in range(w.n):
+        shortest[i] = curvature = abs(basis_curvature(w, i))
+        if curvature > 0.0:
+            effect = curvature * w.region.size[i] * w.region.size[i]
+            scale = max(scale, curvature * w.x[i] * w.x[i], w.g[i] / curvature * w.g[i])
+            stiffest, softest = max(stiffest, effect), min(softest, effect)
+    scale = min(scale, stiffest) or softest
+    if stiffest <= FAR_STIFFER * scale and not (w.quadratic and softest < FAR_SOFTER * scale):
+        return
+    for i in range(w.n):
+        longest[i] = sqrt(scale / shortest[i])
+        is_far_softer = 0.0 < shortest[i] * w.region.size[i] ** 2 < FAR_SOFTER * scale
+        shortest[i] = longest[i] if w.quadratic and is_far_softer else 0.0
+        shortest[i] = min(shortest[i], w.limits.upper[i] - w.limits.lower[i])
+    if take_measured_sizes(w, shortest, longest):
+        restart(w)
 
 
 @kernel
@@ -57,42 +82,6 @@ def _has_come_in(w: State) -> bool:
         return False
     now = max(1.0, largest_product(w.x, w.limits.scale, w.width))
     return FAR * now < largest_product(w.region.size, w.limits.scale, w.width)
-
-
-@kernel
-def _shed_old_sizes(w: State) -> None:
-    take_present_sizes(w)
-    open_box(w)
-    restart(w)
-    distrust_slopes(w)
-    forget_sensitivity(w)
-    estimate_noise(w)
-
-
-@kernel
-def shed_sizes_of_far_start(w: State) -> None:
-    if _has_come_in(w):
-        _shed_old_sizes(w)
-
-
-@kernel
-def has_outdated_size(w: State) -> bool:
-    """Whether a variable that is free, or seems to have no room, has far too large a size."""
-    find_present_sizes(w, w.x)
-    for i in range(w.n):
-        shut_in = w.differences and not w.limits.margin[i]
-        if w.region.size[i] > FAR * w.region.present[i] and (w.working.free[i] or shut_in):
-            return True
-    return False
-
-
-@kernel
-def renew_sizes(w: State) -> bool:
-    """Before a verdict from differences, as an outdated size can make round-off in a row bind."""
-    outdated = w.m > 0 and has_outdated_size(w)
-    if outdated:
-        _shed_old_sizes(w)
-    return outdated
 
 
 @kernel
@@ -111,8 +100,13 @@ def _follow_sizes(w: State) -> None:
 
 
 @kernel
-def review_units(w: State) -> None:
-    """After a step."""
-    shed_sizes_of_far_start(w)
+def review_units(w: State) -> bool:
+    """After a step. True if the sizes of a far start have been shed, and Γ with them."""
+    outdated = _has_come_in(w)
+    if outdated:
+        take_present_sizes(w)
+        open_box(w, inf)
+        restart(w)
     if w.differences or w.nit % REVIEW_EVERY == 0:
         _follow_sizes(w)
+    return outdated

@@ -1,11 +1,11 @@
-"""The checks behind the verdicts on the constraints. They read the user's own data, so no scale
-can decide them. `optimality` has the checks on f. docs/method.md states them all.
+"""The checks behind the verdicts on the constraints. They read the user's own data, so a scale can
+only make them stricter. `termination` has the checks on f. docs/method.md states them all.
 """
 
 from math import inf
 
 from ..._compiler.jit import kernel
-from ..._compiler.lanes import LANES, any_above, larger, load, splat, store
+from ..._compiler.lanes import LANES, any_above, larger, load, smaller, splat, store
 from ..._compiler.views import Vector, tail
 from ..codes import NO_LIMIT
 from ..linalg.vectors import is_finite
@@ -14,16 +14,25 @@ from .bounds import own_index
 from .interface import column_weights, combine_users_rows, users_terms
 from .state import Limits
 
-FEASIBLE = 1e-9  # a row may miss a limit by this share of Σ|aᵢxᵢ| or of max|aᵢ|
+FEASIBLE = 1e-9  # a row may miss a limit by this share of Σ|aᵢxᵢ| or, near x = 0, of `least_term`
+SMALL_TERM = 1e3  # times the length of a row in our units
 MARGIN = 1.001  # on a violation, for the user's own rounding of a·x
 CONFLICT_TOLERANCE = 1e-12  # of max|aᵢ|: a conflict this small is put down to rounded data
 CANCELLED = 1e-11  # a sum counts as zero below this share of its terms, or as positive above it
 
 
 @kernel
+def least_term(limits: Limits, j: int) -> float:
+    """Of row j, with x at the user's units or at its sizes. A large coefficient excuses nothing."""
+    return float(min(limits.least[j], SMALL_TERM * limits.scale[limits.width + j]))
+
+
+@kernel
 def is_within_allowance(limits: Limits, x: Vector, j: int, amount: float) -> bool:
     """Whether row j may be this far from a limit at x, and still count as on it."""
-    return amount <= FEASIBLE * limits.top[j] or amount <= FEASIBLE * users_terms(limits, j, x)
+    if amount <= FEASIBLE * least_term(limits, j):
+        return True
+    return amount <= FEASIBLE * users_terms(limits, j, x)
 
 
 @kernel
@@ -37,7 +46,8 @@ def is_feasible(limits: Limits, x: Vector) -> bool:
         values = load(x, k) * load(limits.scale, k)
         excesses = MARGIN * larger(load(lower, k) - values, values - load(upper, k))
         store(limits.excess, k - limits.width, excesses)
-        worst = larger(excesses - FEASIBLE * load(limits.top, k - limits.width), worst)
+        terms = smaller(load(limits.least, k - limits.width), SMALL_TERM * load(limits.scale, k))
+        worst = larger(excesses - FEASIBLE * terms, worst)
     for j in range(limits.m if any_above(worst, splat(0.0)) else 0):
         if not is_within_allowance(limits, x, j, limits.excess[j]):
             return False

@@ -13,7 +13,7 @@ from ..factors.interface import clear_working_set, refactorise
 from ..factors.state import WorkingSet
 from ..factors.working_set import add_equalities, drop_inactive
 from ..linalg.vectors import add, assign, fill, is_finite
-from ..rows.checks import CONFLICT_TOLERANCE, FEASIBLE, is_feasible
+from ..rows.checks import CONFLICT_TOLERANCE, FEASIBLE, is_feasible, least_term
 from ..rows.interface import apply_rows, rounding_error, row_terms
 from ..rows.limits import ROUNDING, adopt_limits, clip, scale_limits, violation
 from ..rows.state import Limits
@@ -31,7 +31,8 @@ def _leeway(limits: Limits, x: Vector, j: int, rounding: float, times: float) ->
     unit = limits.scale[limits.width + j]
     conflict = times * CONFLICT_TOLERANCE * max(rounding / ROUNDING, 1.0)
     conflict = max(conflict, LEAST_CONFLICT * limits.least[j] / unit)
-    return max(FEASIBLE * row_terms(limits, j, x), min(conflict, FEASIBLE * limits.top[j] / unit))
+    conflict = min(conflict, FEASIBLE * least_term(limits, j) / unit)
+    return max(FEASIBLE * row_terms(limits, j, x), conflict)
 
 
 @kernel

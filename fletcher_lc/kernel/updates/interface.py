@@ -1,7 +1,7 @@
 """The operations that change Γ. `forms` picks their implementation."""
 
 # mypy: disable-error-code="empty-body"
-from ..._compiler.views import Vector
+from ..._compiler.views import Matrix, Vector
 from ..operations import operation
 from ..state import State
 
@@ -41,3 +41,8 @@ def learn_curvature(
 
     `noise` is that in f. Destroys `change` and `gamma_step`.
     """
+
+
+@operation
+def adopt_pairs(w: State, sigma: float, steps: Matrix, changes: Matrix, count: int) -> None:
+    """After `guess_gamma`: build Γ from conjugate pairs with yᵀδ = 1, over at most σI."""

@@ -4,7 +4,7 @@ from ...._compiler.jit import kernel
 from ...._compiler.views import Vector
 from ...gamma.interface import times_gamma
 from ...linalg.matrices import add_combination, products
-from ...linalg.vectors import add, assign, fill, largest
+from ...linalg.vectors import add, assign, fill, largest, multiply
 from ...state import State
 from ..interface import refactorise
 from .null_space import promote_all
@@ -66,3 +66,11 @@ def fit_face(w: State, g: Vector, slopes: Vector, count: int, conjugate: bool) -
 @kernel
 def basis_curvature(w: State, i: int) -> float:
     return float(w.gamma.matrix[i][i])
+
+
+@kernel
+def project_on_face(w: State, v: Vector) -> None:
+    multiply(v, v, w.working.free, w.width)
+    for _ in range(FITS if w.working.n_active else 0):
+        products(w.weights, w.working.normals, w.working.n_active, v)
+        add_combination(v, -1.0, w.weights, w.working.pseudo_inverse, w.working.n_active)

@@ -8,7 +8,7 @@ from math import sqrt
 
 from ...._compiler.jit import kernel
 from ...._compiler.views import Vector
-from ...linalg.vectors import fill, largest
+from ...linalg.vectors import fill, largest, multiply
 from ...rows.interface import apply_rows
 from ...state import State
 from ..working_set import IN_SPAN
@@ -44,18 +44,31 @@ def span_face(w: State, conjugate: bool) -> tuple[int, bool]:
 
 
 @kernel
-def _change_only(w: State, d: Vector, k: int, rate: float) -> None:
-    """Put in d a move that changes constraint k, and none of those active beside it."""
+def _restore_rows(w: State, d: Vector, k: int, rate: float) -> None:
+    """Move the free variables so that d changes row k at this rate, and no other active row."""
     gaps = w.face.along_rows
-    fill(d, 0.0, w.width)
-    if k < w.width:
-        d[k] = rate
     for _ in range(PASSES if w.working.n_active else 0):
         apply_rows(w.limits, d)
         for place in range(w.working.n_active):
             row = w.working.active_rows[place]
             gaps[place] = (rate if row == k else 0.0) - d[row]
         add_shortest_move(w, d, gaps)
+
+
+@kernel
+def _change_only(w: State, d: Vector, k: int, rate: float) -> None:
+    """Put in d a move that changes constraint k, and none of those active beside it."""
+    fill(d, 0.0, w.width)
+    if k < w.width:
+        d[k] = rate
+    _restore_rows(w, d, k, rate)
+
+
+@kernel
+def project_on_face(w: State, v: Vector) -> None:
+    update_factors(w)
+    multiply(v, v, w.working.free, w.width)
+    _restore_rows(w, v, -1, 0.0)
 
 
 @kernel

@@ -3,7 +3,6 @@
 from math import inf
 
 from ...._compiler.jit import kernel
-from ...._compiler.views import Vector
 from ...factors.dense.null_space import concentrate, conjugate, promote
 from ...gamma.interface import times_gamma
 from ...linalg.matrices import products
@@ -16,8 +15,15 @@ COUPLING = 1e-6  # of its terms: a smaller eᵀΓd gives a curvature that is los
 
 
 @kernel
-def slope_noise(g: Vector, gamma_step: Vector, free: Vector, size: int) -> float:
-    return NOISE * max(largest_product(g, free, size), largest_product(gamma_step, free, size))
+def slope_noise(w: State) -> float:
+    """In a QP, g = c + Hx has cancelled, and keeps the rounding error of c."""
+    free = w.working.free
+    terms = max(
+        largest_product(w.g, free, w.width), largest_product(w.qp.gamma_step, free, w.width)
+    )
+    for i in range(w.n if w.quadratic else 0):
+        terms = max(terms, abs(w.linear[i]) * w.limits.scale[i] * free[i])
+    return NOISE * terms
 
 
 @kernel
@@ -39,7 +45,7 @@ def follow_slope(w: State, linear: bool) -> tuple[bool, bool]:
     """
     products(w.weights, w.working.flat, w.working.n_flat, w.qp.slope)
     steepest = concentrate(w.working, w.working.flat, w.working.n_flat, w.weights)
-    if abs(steepest) <= slope_noise(w.g, w.qp.gamma_step, w.working.free, w.width):
+    if abs(steepest) <= slope_noise(w):
         return False, True
     last, curvature = w.working.n_flat - 1, 0.0
     if linear:

@@ -94,7 +94,7 @@ def _wrongly_active(w: State) -> int:
     estimate_multipliers(w, w.qp.slope)
     noise = 0.0
     if w.working.n_active:
-        noise = slope_noise(w.g, w.qp.gamma_step, w.working.free, w.width)
+        noise = slope_noise(w)
         noise = max(noise, NOISE * largest(w.working.row_weights, w.working.n_active))
     for i in range(0, w.width, LANES):
         wrong = (load(w.working.side, i) - load(w.qp.marked, i)) * load(w.working.remainder, i)

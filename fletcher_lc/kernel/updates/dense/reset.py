@@ -1,11 +1,12 @@
 """A dense Γ as a whole: a first guess, a given matrix, and a change of units."""
 
 from ...._compiler.jit import kernel
-from ...._compiler.views import Vector
+from ...._compiler.views import Matrix, Vector
 from ... import codes
 from ...factors.dense.null_space import set_identity
 from ...factors.interface import refactorise
 from ...gamma.dense import store_symmetric_part
+from ...linalg.matrices import add_outer
 from ...linalg.vectors import assign, multiply
 from ...state import State
 from ..common import filling_curvature, keep_gamma
@@ -41,3 +42,13 @@ def rescale_gamma(w: State, ratio: Vector) -> None:
         multiply(w.gamma.matrix[i], w.gamma.matrix[i], ratio, w.width)
         assign(w.gamma.matrix[i], ratio[i], w.gamma.matrix[i], w.width)
     rescale_record(w.gamma, ratio)
+
+
+@kernel
+def adopt_pairs(w: State, sigma: float, steps: Matrix, changes: Matrix, count: int) -> None:
+    refactorise(w)
+    set_identity(w.gamma, w.working, sigma)
+    for k in range(count):
+        add_outer(w.gamma.matrix, w.n, 1.0, changes[k], changes[k])
+    refactorise(w)
+    w.gamma.guessed, w.gamma.n_pairs = 0, -1

@@ -4,7 +4,7 @@ from math import sqrt
 
 from ...._compiler.jit import kernel
 from ...._compiler.lanes import LANES, highest, load, magnitude, splat, store
-from ...._compiler.views import Vector
+from ...._compiler.views import Matrix, Vector
 from ...factors.limited.gram import measure_pair, outdate_gram, square_on_face
 from ...factors.limited.working_set import update_factors
 from ...factors.state import Face
@@ -195,3 +195,9 @@ def learn_curvature(
 def load_gamma(w: State, matrix: Vector) -> None:
     """A Γ or a Hessian that is given as a matrix keeps the dense form."""
     return
+
+
+@kernel
+def adopt_pairs(w: State, sigma: float, steps: Matrix, changes: Matrix, count: int) -> None:
+    for k in range(count):
+        learn_curvature(w, steps[k], steps[k], changes[k], 1.0, 0.0, True, 0.0)
