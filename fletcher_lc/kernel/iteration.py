@@ -83,6 +83,8 @@ def _propose_step(w: State) -> int:
     drop_inactive(w, w.x)
     set_box(w, w.region.radius, w.region.size, WARY_SHARE if w.region.wary else 1.0)
     minimise_model(w)
+    if w.qp.unsolved:
+        return stop(w, codes.ILL_CONDITIONED)
     safeguard(w)
     measure_step(w)
     w.predicted = model_decrease(w)

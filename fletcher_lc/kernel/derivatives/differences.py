@@ -22,7 +22,8 @@ from ..factors.interface import (
     span_face,
 )
 from ..factors.working_set import slack
-from ..linalg.vectors import add, assign, assign_sum, dot, fill, largest_product
+from ..linalg.vectors import assign, assign_sum, dot, fill, largest_product
+from ..rows.interface import add_row
 from ..rows.limits import no_slack
 from ..state import State
 from ..subproblem.interior import renew_centre
@@ -68,7 +69,7 @@ def _add_normal(w: State, v: Vector, factor: float, k: int) -> None:
     if k < w.width:
         v[k] += factor
     else:
-        add(v, factor, w.limits.rows[k - w.width], w.width)
+        add_row(w.limits, v, factor, k - w.width)
 
 
 @kernel

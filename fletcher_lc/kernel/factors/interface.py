@@ -94,3 +94,8 @@ def edge_direction(w: State, out: Vector, k: int) -> None:
 @operation
 def longest_edge(w: State) -> float:
     """About the longest move that it takes to change one active row by 1."""
+
+
+@operation
+def equilibrate(w: State, scale: Vector) -> None:
+    """For a QP: change a guess at the scale into one that suits the factors."""

@@ -90,3 +90,9 @@ def move_onto_working_set(w: State, x: Vector) -> None:
         if w.working.side[i]:
             x[i] = w.limits.lower[i] if w.working.side[i] < 0 else w.limits.upper[i]
     correct_rows(w, x)
+
+
+@kernel
+def equilibrate(w: State, scale: Vector) -> None:
+    """Factors with no regularisation can do with any scale."""
+    return

@@ -25,10 +25,10 @@ from ..._compiler.lanes import (
     store,
     total,
 )
-from ..._compiler.views import tail
+from ..factors.interface import equilibrate
 from ..linalg.vectors import fill, largest
 from ..rows.bounds import own_index
-from ..rows.limits import NO_COEFFICIENT
+from ..rows.interface import add_orders, largest_terms
 from ..state import State
 
 ALIKE = 5  # binary orders of magnitude within which sizes count as equal
@@ -51,25 +51,15 @@ def _forced_levels(w: State, k: int) -> Lanes:
 
 
 @kernel
-def _terms_at_start(w: State, j: int) -> Lanes:
-    """Lane by lane, the largest terms of row j."""
-    row, least = tail(w.user_rows, j * w.n), splat(NO_COEFFICIENT * w.limits.top[j])
-    terms = zero = splat(0.0)
-    for i in range(0, w.width if j < w.m else 0, LANES):
-        entries = magnitude(load_until(row, i, w.n))
-        terms = larger(if_above(entries, least, entries * load(w.other_work, i), zero), terms)
-    return terms
-
-
-@kernel
 def _find_row_powers(w: State, negligible: float) -> None:
     """Set `long_work` to the exponent of a typical term in each row."""
-    has_start = largest(w.other_work, w.width) > 0.0
+    start = w.other_work
+    has_start = largest(start, w.width) > 0.0
     for k in range(0, w.total - w.width, LANES):
         levels = _forced_levels(w, k)
         if has_start:
-            a, b = _terms_at_start(w, k), _terms_at_start(w, k + 1)
-            c, d = _terms_at_start(w, k + 2), _terms_at_start(w, k + 3)
+            a, b = largest_terms(w.limits, k, start), largest_terms(w.limits, k + 1, start)
+            c, d = largest_terms(w.limits, k + 2, start), largest_terms(w.limits, k + 3, start)
             levels = larger(highests(a, b, c, d), levels)
         least, top = load(w.limits.least, k), load(w.limits.top, k)
         store(w.long_work, k, exponents(if_above(levels, negligible * least, levels, top)))
@@ -96,18 +86,12 @@ def _sizes_from_rows(w: State, negligible: float) -> None:
     `other_work` holds the magnitudes of the start. Zero is the answer where nothing is known.
     """
     _find_row_powers(w, negligible)
-    sums, counts, zero = w.work, w.weights, splat(0.0)
+    sums, counts = w.work, w.weights
     fill(sums, 0.0, w.width)
     fill(counts, 0.0, w.width)
     for j in range(w.m):
-        if w.limits.sole[j] >= 0:
-            continue
-        row, least = tail(w.user_rows, j * w.n), splat(NO_COEFFICIENT * w.limits.top[j])
-        for i in range(0, w.width, LANES):
-            entries = magnitude(load_until(row, i, w.n))
-            orders = if_above(entries, least, w.long_work[j] - exponents(entries), zero)
-            store(sums, i, load(sums, i) + orders)
-            store(counts, i, load(counts, i) + if_above(entries, least, splat(1.0), zero))
+        if w.limits.sole[j] < 0:
+            add_orders(w.limits, sums, counts, w.long_work[j], j)
     for i in range(0, w.width, LANES):
         store(sums, i, load(sums, i) / larger(load(counts, i), splat(1.0)))
 
@@ -167,3 +151,5 @@ def guess_scale(w: State) -> None:
             fraction = smaller(own, exponents(size))
             power = if_above(given, splat(power_of_two(-ALIKE)), fraction, power)
         store(w.region.new_scale, i, powers_of_two(first_lanes(power, w.n - i)))
+    if w.quadratic:
+        equilibrate(w, w.region.new_scale)

@@ -8,6 +8,7 @@ from ..._compiler.lanes import (
     Lanes,
     all_above,
     any_above,
+    exponents,
     first_lanes,
     highest,
     highests,
@@ -28,7 +29,7 @@ from ..._compiler.lanes import (
 )
 from ..._compiler.views import Vector, tail
 from ..linalg.matrices import four_products
-from ..linalg.vectors import assign, dot, fill, largest
+from ..linalg.vectors import add, add_magnitudes, assign, dot, fill, largest
 from ..state import State
 from .limits import NO_COEFFICIENT, ROUNDING, SMALLEST_X, VANISHING
 from .lists import compress_rows, has_sparse_rows, listed_product
@@ -199,3 +200,33 @@ def combine_users_rows(limits: Limits, sums: Vector, terms: Vector, y: Vector) -
         for i in range(limits.n):
             sums[i] += multiplier * row[i]
             terms[i] += abs(multiplier * row[i])
+
+
+@kernel
+def add_row(limits: Limits, out: Vector, factor: float, j: int) -> None:
+    add(out, factor, limits.rows[j], limits.width)
+
+
+@kernel
+def add_row_magnitudes(limits: Limits, out: Vector, factor: float, j: int) -> None:
+    add_magnitudes(out, factor, limits.rows[j], limits.width)
+
+
+@kernel
+def largest_terms(limits: Limits, j: int, sizes: Vector) -> Lanes:
+    row, least = tail(limits.user_rows, j * limits.n), splat(NO_COEFFICIENT * limits.top[j])
+    terms = zero = splat(0.0)
+    for i in range(0, limits.width if j < limits.m else 0, LANES):
+        entries = magnitude(load_until(row, i, limits.n))
+        terms = larger(if_above(entries, least, entries * load(sizes, i), zero), terms)
+    return terms
+
+
+@kernel
+def add_orders(limits: Limits, sums: Vector, counts: Vector, order: float, j: int) -> None:
+    row, least = tail(limits.user_rows, j * limits.n), splat(NO_COEFFICIENT * limits.top[j])
+    zero = splat(0.0)
+    for i in range(0, limits.width, LANES):
+        entries = magnitude(load_until(row, i, limits.n))
+        store(sums, i, load(sums, i) + if_above(entries, least, order - exponents(entries), zero))
+        store(counts, i, load(counts, i) + if_above(entries, least, splat(1.0), zero))

@@ -1,6 +1,7 @@
 """The operations on the rows A. `forms` picks their implementation."""
 
 # mypy: disable-error-code="empty-body"
+from ..._compiler.lanes import Lanes
 from ..._compiler.views import Vector
 from ..operations import operation
 from ..state import State
@@ -50,3 +51,23 @@ def users_terms(limits: Limits, j: int, x: Vector) -> float:
 @operation
 def combine_users_rows(limits: Limits, sums: Vector, terms: Vector, y: Vector) -> None:
     """sums = Aᵀy and terms = |A|ᵀ|y|, on the user's data."""
+
+
+@operation
+def add_row(limits: Limits, out: Vector, factor: float, j: int) -> None:
+    """out += factor·a for scaled row j."""
+
+
+@operation
+def add_row_magnitudes(limits: Limits, out: Vector, factor: float, j: int) -> None:
+    """out += factor·|a| for scaled row j."""
+
+
+@operation
+def largest_terms(limits: Limits, j: int, sizes: Vector) -> Lanes:
+    """Lanes whose highest is max |aᵢ|·sizeᵢ for the user's row j, or 0 for padding."""
+
+
+@operation
+def add_orders(limits: Limits, sums: Vector, counts: Vector, order: float, j: int) -> None:
+    """For each variable in the user's row j, add the exponent that gives its term this order."""

@@ -25,4 +25,5 @@ class Programme(Part):
     walls_left: int  # sides of the box that may yet be added; negative for any number
     truncated: Rare  # δ stops where it met the box
     nonconvex: Rare  # the QP followed negative curvature
+    unsolved: Rare  # the QP failed, so δ says nothing about x
     saved_step: Annotated[Vector, "total"]

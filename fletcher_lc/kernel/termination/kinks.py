@@ -18,7 +18,7 @@ from ..factors.working_set import drop_inactive
 from ..linalg.vectors import add, assign, assign_sum, dot, fill, largest, set_axis
 from ..region.step_control import relative_length
 from ..region.trial import project_trial
-from ..rows.interface import apply_rows
+from ..rows.interface import add_row, apply_rows
 from ..state import State
 from .basis import INDEPENDENT, clear_basis, extend_inverse, outside_span
 from .decrease import level, unseen
@@ -137,7 +137,8 @@ def _next_cut(w: State) -> int:
         if k < w.width:
             set_axis(p.change, k, outwards, w.width)
         else:
-            assign(p.change, outwards, w.limits.rows[k - w.width], w.width)
+            fill(p.change, 0.0, w.width)
+            add_row(w.limits, p.change, outwards, k - w.width)
         if not _append_column(b, p.change, 0.0, 0.0):
             break
     return ROUGH

@@ -6,9 +6,10 @@ from ..derivatives.dependence import BY_ROUND_OFF, has_edge
 from ..derivatives.rounding import variation
 from ..factors.interface import estimate_multipliers, refine_multipliers
 from ..factors.working_set import slack, users_weight
-from ..linalg.vectors import add, assign, fill
+from ..linalg.vectors import assign, fill
 from ..region.step_control import relative_length
 from ..rows.checks import CANCELLED, is_within_allowance
+from ..rows.interface import add_row
 from ..rows.limits import no_slack
 from ..state import State
 
@@ -38,7 +39,7 @@ def find_multipliers(w: State) -> None:
         k, multiplier = w.working.active_rows[j], w.working.row_weights[j]
         if lower[k] == upper[k] or (side[k] * multiplier < 0.0 and _is_on_row(w, k, near)):
             coefficients[k] = multiplier
-            add(residual, -multiplier, w.limits.rows[k - w.width], w.width)
+            add_row(w.limits, residual, -multiplier, k - w.width)
     for i in range(0, w.width, LANES):
         slope, value, zero = load(residual, i), load(x, i), splat(0.0)
         room = if_above(slope, zero, value - load(lower, i), load(upper, i) - value)

@@ -23,7 +23,6 @@ from ..gamma.interface import times_gamma
 from ..linalg.matrices import add_combination, products
 from ..linalg.vectors import (
     add,
-    add_magnitudes,
     assign,
     assign_sum,
     dot,
@@ -33,7 +32,7 @@ from ..linalg.vectors import (
     multiply,
 )
 from ..region.step_control import relative_length
-from ..rows.interface import apply_rows
+from ..rows.interface import add_row_magnitudes, apply_rows
 from ..state import State
 from .basis import (
     add_decrease,
@@ -174,8 +173,8 @@ def begin_survey(w: State, source: int) -> int:
     multiply(s.residual, w.working.remainder, w.working.free, w.width)
     fill(s.row_terms, 0.0, w.width)
     for j in range(w.working.n_active):
-        row = w.limits.rows[w.working.active_rows[j] - w.width]
-        add_magnitudes(s.row_terms, abs(w.working.row_weights[j]), row, w.width)
+        row = w.working.active_rows[j] - w.width
+        add_row_magnitudes(w.limits, s.row_terms, abs(w.working.row_weights[j]), row)
     return _start_face(w, not w.gamma.guessed)
 
 

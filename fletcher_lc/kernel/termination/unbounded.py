@@ -6,9 +6,9 @@ from ..._compiler.jit import kernel
 from ..._compiler.views import Vector
 from ..factors.interface import basis_curvature
 from ..gamma.interface import times_gamma
-from ..linalg.vectors import absolute_dot, dot, largest, largest_product
+from ..linalg.vectors import dot, largest, largest_product
 from ..rows.checks import CANCELLED
-from ..rows.interface import apply_rows
+from ..rows.interface import apply_rows, row_terms
 from ..state import State
 
 SUSPECT_GROWTH = 1e10  # of x, with f falling: UNBOUNDED once no step helps
@@ -74,7 +74,7 @@ def step_is_ray(w: State) -> bool:
     apply_rows(w.limits, d)
     for k in range(w.width, w.width + w.m):
         is_limited = abs(upper[k] if d[k] > 0.0 else lower[k]) < inf
-        terms = absolute_dot(w.limits.rows[k - w.width], d, w.width)
+        terms = row_terms(w.limits, k - w.width, d)
         if is_limited and abs(d[k]) > CANCELLED * max(terms, CANCELLED * largest(d, w.width)):
             return False
     times_gamma(w, w.probe.change, d)
