@@ -18,12 +18,16 @@ from ._compiler.jit import interpreted
 from ._compiler.lanes import LANES
 from ._compiler.layout import HEADER, view
 from ._compiler.views import Vector
+from ._drivers.compressed import compress
+from ._drivers.quadratic import run_loaded
 from ._drivers.solve import solve
+from ._drivers.sparse import sparse_array
 from ._drivers.subproblems import solve_qp
-from ._drivers.workspace import workspace
+from ._drivers.workspace import Workspace, workspace
 from ._fits.least_squares import least_squares
 from ._fits.workspace import fit_workspace
 from .kernel import codes
+from .kernel.linalg.sparse.state import PANEL_WIDTH
 
 _CLOSE = 1e-3  # for answers of order 1: far above the error of a solve, even by differences
 _ROUNDING = 1e-12  # between compiled code, which fuses multiplications, and interpreted
@@ -88,6 +92,16 @@ def _check_iteration(n: int, m: int, memory: int) -> None:
         p.confirm("a QP", minimum, minimum.x, minimum.row_multipliers)
 
 
+def _check_sparse() -> None:
+    """With enough variables for more than one panel."""
+    p = _Problem(PANEL_WIDTH + 3 * LANES + 1, 3)
+    (lower, upper, A, A_lower, A_upper), n, x = p.limits, len(p.x), p.start.copy()
+    ws = Workspace(sparse_array(compress(A, "A", n), compress(p.hessian, "H", n, True)))
+    ws.set_limits(lower, upper, A_lower, A_upper)
+    result = run_loaded(p.gradient - p.hessian @ p.x, x, ws, False, None, None)
+    p.confirm("a sparse QP", result, x, ws.row_multipliers)
+
+
 def _check_fit() -> None:
     """A fit runs on a dense iteration, so its size is chosen to need no other binary."""
     p = _Problem(*_DENSE[max(_DENSE, key=lambda name: link.BINARIES[name].is_at_hand())])
@@ -129,6 +143,7 @@ link.checks.update(
         symbols.ENTRY: _check_entry,
         **{name: partial(_check_iteration, *size, 0) for name, size in _DENSE.items()},
         symbols.LIMITED: partial(_check_iteration, *_LIMITED, _PAIRS),
+        symbols.SPARSE: _check_sparse,
         symbols.FIT: _check_fit,
     }
 )

@@ -16,12 +16,20 @@ KERNEL = Path(fl.__file__).parent / "kernel"
 LAYERS = [  # each imports only from those before it, and from SHARED
     *("linalg", "rows", "gamma", "factors", "updates", "subproblem"),
     *("region", "derivatives", "termination", "fit objectives", "exchange start"),
-    *("iteration", "entry", "forms"),
+    *("iteration", "entry sparse_entry", "forms"),
 ]
 ENFORCED = ("linalg", "rows", "gamma", "factors", "updates", "subproblem", "entry", "forms")
-SHARED = {"codes", "stages", "state", "part", "operations", "__init__"}  # declarations alone
+SHARED = {
+    "codes",
+    "stages",
+    "state",
+    "sparse",
+    "part",
+    "operations",
+    "__init__",
+}  # they only declare
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names.split()}
-OF_ONE_FORM = {"dense", "limited", "lists"}
+OF_ONE_FORM = {"dense", "limited", "lists", "sparse", "sparse_entry"}
 TREES = {
     path.relative_to(KERNEL).with_suffix("").parts: ast.parse(path.read_text(encoding="utf-8"))
     for path in sorted(KERNEL.rglob("*.py"))

@@ -35,6 +35,7 @@ _PURPOSES = {  # the entry is compiled too soon to need a notice
     **{name: f"up to 4 variables and {rows} rows" for name, rows in symbols.NARROW.items()},
     symbols.WIDE: "problems of moderate size",
     symbols.LIMITED: "large problems",
+    symbols.SPARSE: "sparse problems",
     symbols.FIT: "least squares",
 }
 on_request = False  # the user has asked to compile: say so, and forget earlier failures

@@ -19,6 +19,7 @@ from .._compiler import symbols
 from .._compiler.lanes import LANES
 from .._compiler.shortcuts import compiler_lock
 from .._compiler.views import Vector
+from ..kernel import codes
 from ..kernel.state import State
 from .sources import source_of
 
@@ -78,6 +79,7 @@ class _Binary:
 BINARIES = {symbol: _Binary(symbol) for symbol in symbols.BINARIES}
 ENTRY, WIDE = BINARIES[symbols.ENTRY], BINARIES[symbols.WIDE]
 LIMITED, FIT = BINARIES[symbols.LIMITED], BINARIES[symbols.FIT]
+SPARSE = BINARIES[symbols.SPARSE]
 NARROW = {rows: BINARIES[symbol] for symbol, rows in symbols.NARROW.items()}
 load = ENTRY.load
 
@@ -91,7 +93,15 @@ def bind(buffer: Vector, w: State) -> Call:
     if config.DISABLE_JIT:
         return partial(ENTRY.interpret, buffer)
     narrow = (binary for rows, binary in NARROW.items() if w.n <= LANES and w.m <= rows)
-    iteration = LIMITED if w.memory else next(narrow, WIDE)
+    iteration = SPARSE if w.memory == codes.SPARSE else LIMITED if w.memory else next(narrow, WIDE)
     if w.width and not iteration.function:  # errors and Ctrl-C could not pass through the stub
         iteration.load()
     return partial(ENTRY.function or load(), address_of(buffer))
+
+
+def analyse(array: Vector) -> None:
+    """Complete the `Analysis` of a sparse matrix that lies in an array."""
+    if config.DISABLE_JIT:
+        SPARSE.interpret(array, codes.ANALYSE, 0.0)
+    elif not (SPARSE.function or SPARSE.load())(address_of(array), codes.ANALYSE, 0.0):
+        raise RuntimeError("the analysis of a sparse matrix failed a bounds check")

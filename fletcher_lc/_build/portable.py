@@ -13,6 +13,7 @@ from typing import Any
 from llvmlite import binding, ir
 from numba import cfunc, njit, types
 
+from .._compiler import sparse_layout
 from .._compiler.fit_layout import FIT
 from .._compiler.jit import OPTIONS, kernel_callees, with_globals
 from .._compiler.layout import TYPES
@@ -21,6 +22,7 @@ from ..kernel.fit.state import Fit
 
 _TYPES = {
     **TYPES,
+    **sparse_layout.TYPES,
     Fit: FIT,
     int: types.int64,
     float: types.float64,

@@ -19,4 +19,8 @@ def source_of(binary: str) -> Any:
         return entry.run
     from ..kernel import forms
 
+    if binary == symbols.SPARSE:
+        from ..kernel.sparse_entry import run_sparse
+
+        return forms.in_form(forms.SPARSE, run_sparse)
     return forms.in_form(forms.LIMITED if binary == symbols.LIMITED else forms.DENSE, entry.advance)

@@ -20,4 +20,5 @@ def _bridge(binary: str) -> Any:
 advance_few_rows, advance_some_rows = map(_bridge, symbols.NARROW)
 advance_wide = _bridge(symbols.WIDE)
 advance_limited = _bridge(symbols.LIMITED)
+advance_sparse = _bridge(symbols.SPARSE)
 run_entry = _bridge(symbols.ENTRY)

@@ -19,8 +19,9 @@ FIT = "fletcher_lc_fit"
 
 # The copies of the iteration, with the rows that each narrow one has room for.
 WIDE, LIMITED = "fletcher_lc_dense", "fletcher_lc_limited"
+SPARSE = "fletcher_lc_sparse"
 NARROW = {f"fletcher_lc_narrow_{rows}": rows for rows in (FEW_ROWS, SOME_ROWS)}
-BINARIES = (ENTRY, WIDE, *NARROW, LIMITED, FIT)
+BINARIES = (ENTRY, WIDE, *NARROW, LIMITED, SPARSE, FIT)
 uncompiled: dict[str, Callable[..., int]] = {}  # what each stands for with NUMBA_DISABLE_JIT=1
 
 

@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 from .._compiler.views import Vector
 from ..kernel import codes
 from .arguments import as_floats, as_matrix, as_vector, number
+from .companion import hand_back, sparse_solver
+from .compressed import compress, is_sparse
 from .native.buffer import call, fields, need_dense
 from .native.claims import claim, end_claim
 from .native.copying import get_vector, put_matrix, put_vector
 from .native.refusals import REFUSALS
-from .native.twins import LEAN, both_modes
+from .native.twins import LEAN, both_modes, both_modes_inline
 from .solve import (
     DEFAULT_MAXITER,
     NO_BUDGET,
@@ -23,6 +25,7 @@ from .solve import (
     check_x,
     put_start,
 )
+from .sparse import SPARSE_FROM, is_final
 from .subproblems import QUADRATIC_TOL
 from .workspace import Workspace, alone
 
@@ -40,7 +43,14 @@ def _run(H: Any, c: Any, x: Any, ws: Workspace, warm: Any, tol: Any, maxiter: An
         put_vector(w.square, 0, n * n, as_vector(0.0, "H", nan))
     if not put_matrix(w.square, n, n, as_matrix(H, "H")):
         raise ValueError("H must have a row and a column for each variable")
-    if c is None or not put_vector(w.linear, 0, n, as_vector(c, "c", nan)):
+    return run_loaded(c, x, ws, warm, tol, maxiter)
+
+
+@both_modes_inline
+def run_loaded(c: Any, x: Any, ws: Workspace, warm: Any, tol: Any, maxiter: Any) -> SolveResult:
+    """With the H that is in `square`."""
+    w = fields(ws)
+    if c is None or not put_vector(w.linear, 0, w.n, as_vector(c, "c", nan)):
         raise ValueError("c must have one entry for each variable")
     steps = number(maxiter, "maxiter", DEFAULT_MAXITER)
     put_start(ws, x, number(tol, "tol", QUADRATIC_TOL), steps, NO_BUDGET)
@@ -50,6 +60,22 @@ def _run(H: Any, c: Any, x: Any, ws: Workspace, warm: Any, tol: Any, maxiter: An
     get_vector(x, w.point)
     status = w.status
     return SolveResult(float(w.fun), status == codes.SUCCESS, status, w.nfev, w.nit)
+
+
+def _run_in_python(
+    H: Any, c: Any, x: Any, ws: Workspace, warm: bool, tol: Any, maxiter: Any
+) -> SolveResult:
+    w = fields(ws)
+    if w.memory == codes.SPARSE or (is_sparse(H) and w.n >= SPARSE_FROM):
+        solver = sparse_solver(ws, compress(H, "H", w.n, True))
+        if solver is not None:
+            point = x.copy()
+            result = run_loaded(c, point, solver, warm, tol, maxiter)
+            if is_final(fields(solver)):
+                hand_back(solver, ws)
+                x[:] = point
+                return result
+    return _run(H, c, x, ws, warm, tol, maxiter)
 
 
 def solve_quadratic(
@@ -81,7 +107,7 @@ def solve_quadratic(
         x[:] = array.tolist()
         return result
     check_x(x)
-    return alone(ws, _run, H, c, x, ws, bool(warm), tol, maxiter)
+    return alone(ws, _run_in_python, H, c, x, ws, bool(warm), tol, maxiter)
 
 
 @overload(solve_quadratic, strict=False, jit_options=LEAN)

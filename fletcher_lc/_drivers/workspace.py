@@ -14,11 +14,13 @@ from numpy.typing import ArrayLike
 from .._build import link
 from .._compiler import fit_layout, layout
 from .._compiler.layout import PLAN
+from .._compiler.sparse_layout import FACTOR, SPARSE
 from .._compiler.views import Indices, Matrix, Vector
 from .._version import __version__
 from ..kernel import codes
 from ..kernel.state import WRITTEN_FIRST
 from .arguments import as_matrix, as_vector, number, update_code
+from .compressed import Compressed, compress, is_sparse, values_on
 from .forms import check_form, memory_setting
 from .native import former_modules, succession
 from .native.allocation import blank_header, zeros
@@ -26,12 +28,23 @@ from .native.boxing import define_workspace
 from .native.buffer import call, check_size, contents, fields
 from .native.copying import extent, is_finite_matrix, put_matrix, put_vector
 from .native.refusals import IN_USE, REFUSALS
-from .native.twins import both_modes, both_modes_inline, emit_argument, twin
+from .native.twins import both_modes, both_modes_inline, compiled_as, emit_argument, twin
+from .sparse import check_rows, fits_dense_form, fits_limited_form, rows_of, sparse_array
 
 DEFAULT_MEMORY = codes.AUTOMATIC
 _BAD_MATRIX = REFUSALS[codes.BAD_MATRIX]
+_OTHER_SHAPE = "A must have the shape that the workspace was made with"
+_SPARSE_IN_PYTHON = "A of a workspace this large can be changed from Python only"
 _GAMMA_TOO_LARGE = f"gamma is built as an array only for up to {codes.MAX_VARIABLES:,} variables"
-_LAYOUT = (layout.FIELDS, WRITTEN_FIRST, fit_layout.SLOTS, fit_layout.BEFORE, fit_layout.ALL)
+_LAYOUT = (
+    layout.FIELDS,
+    WRITTEN_FIRST,
+    fit_layout.SLOTS,
+    fit_layout.BEFORE,
+    fit_layout.ALL,
+    SPARSE.fields,
+    FACTOR.fields,
+)
 _PICKLE_VERSION = f"{__version__}+{zlib.crc32(repr(_LAYOUT).encode()):08x}"
 
 
@@ -62,6 +75,8 @@ class Workspace:
     _numba_type_: Any
     _fields: Any = _Forwarded()
     _call: Any = _Forwarded()
+    _companion: "Workspace | None" = None  # solves sparse QPs for this one
+    _shared_ticket = 0  # the companion has these rows unless there has been a solve since
 
     def __init__(self, array: Vector) -> None:
         self._array, self._lock = array, threading.Lock()
@@ -125,14 +140,11 @@ class Workspace:
     def set_matrix(self, A: Any) -> None:
         """Replace A by a matrix of the same shape. After an error it has not changed.
 
-        A warm solve then keeps Γ, and tries the last working set.
+        A warm solve then keeps Γ, and tries the last working set. In a workspace that only the
+        sparse form holds, A must keep within its first pattern.
         """
-        rows, w = as_matrix(A, "A"), fields(self)
-        if rows is None or not is_finite_matrix(rows):
-            raise ValueError(_BAD_MATRIX)
-        if not put_matrix(w.user_rows, w.m, w.n, rows):
-            raise ValueError("A must have the shape that the workspace was made with")
-        w.new_rows = 1
+        _put_rows(self, A)
+        fields(self).new_rows = 1
 
     @property
     def n(self) -> int:
@@ -197,6 +209,31 @@ class Workspace:
             call(self, codes.EXPORT_GAMMA, float(i))
             put_vector(entries, i * n, n, w.linear)
         return entries.reshape((n, n))
+
+
+def _put_dense_rows(ws: Workspace, A: Any) -> None:
+    rows, w = as_matrix(A, "A"), fields(ws)
+    if w.memory == codes.SPARSE:
+        raise ValueError(_SPARSE_IN_PYTHON)
+    if rows is None or not is_finite_matrix(rows):
+        raise ValueError(_BAD_MATRIX)
+    if not put_matrix(w.user_rows, w.m, w.n, rows):
+        raise ValueError(_OTHER_SHAPE)
+
+
+@compiled_as(_put_dense_rows, inline=True)
+def _put_rows(ws: Workspace, A: Any) -> None:
+    w = fields(ws)
+    if w.memory != codes.SPARSE:
+        return _put_dense_rows(ws, A)
+    rows = compress(A, "A", w.n)
+    if len(rows.starts) != w.m + 1:
+        raise ValueError(_OTHER_SHAPE)
+    check_rows(rows)
+    values = values_on(rows_of(w), rows)
+    if values is None:
+        raise ValueError("A must have its entries where the workspace's first A had them")
+    w.user_rows[:] = values
 
 
 def _owned(array: Any) -> Any:
@@ -295,6 +332,24 @@ def allocate(n: int, A: Any, memory: int, room: Any) -> Workspace:
     return ws
 
 
+def _allocate_dense_rows(lower: Any, upper: Any, A: Any, memory: int) -> Workspace:
+    rows = as_matrix(A, "A")
+    n = extent(as_vector(lower, "lower", -inf), 0) or extent(as_vector(upper, "upper", inf), 0)
+    return allocate(n or extent(rows, 1), rows, memory, None)
+
+
+@compiled_as(_allocate_dense_rows, inline=True)
+def _allocate_for(lower: Any, upper: Any, A: Any, memory: int) -> Workspace:
+    """Sparse rows stay so if no other form holds them. A diagonal H needs no more room."""
+    if is_sparse(A) and memory == codes.AUTOMATIC:
+        m, n = A.shape
+        if not (fits_dense_form(n, m) or fits_limited_form(n, m)):
+            rows = compress(A, "A", n)
+            diagonal = Compressed(np.zeros(n), np.arange(n), np.arange(n + 1))
+            return Workspace(sparse_array(rows, diagonal))
+    return _allocate_dense_rows(lower, upper, A, memory)
+
+
 @both_modes
 def workspace(
     lower: ArrayLike | None,
@@ -330,12 +385,11 @@ def workspace(
         The pairs of steps that a limited-memory Γ keeps, or 0 for a dense Γ. By default the
         solver chooses from the size of the problem. `gamma` and `update` need the dense form.
     """
-    rows = as_matrix(A, "A")
-    n = extent(as_vector(lower, "lower", -inf), 0) or extent(as_vector(upper, "upper", inf), 0)
-    n = n or extent(rows, 1)
-    ws = allocate(n, rows, memory_setting(memory, gamma is not None or update is not None), None)
+    form = memory_setting(memory, gamma is not None or update is not None)
+    ws = _allocate_for(lower, upper, A, form)
     put_limits(ws, lower, upper, A_lower, A_upper)
     w = fields(ws)
+    n = w.n
     w.has_scale, w.has_gamma = scale is not None, gamma is not None
     if not put_vector(w.user_scale, 0, n, as_vector(scale, "scale", np.nan)):
         raise ValueError("scale must have one entry for each variable")

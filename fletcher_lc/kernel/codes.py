@@ -18,6 +18,7 @@ FIND_FEASIBLE = 9
 SOLVE_QP = 10
 EXPORT_GAMMA = 11
 SOLVE_QUADRATIC = 12
+ANALYSE = 32  # on the `Analysis` of a sparse matrix, in place of a workspace
 
 # What the kernel answers. Zero means that it could not run.
 DONE = 1
@@ -46,6 +47,7 @@ UPDATES = {"hybrid": 0, "sr1": 1, "bfgs": 2, "psb": 3}
 HYBRID, SR1, BFGS, PSB = UPDATES.values()
 
 AUTOMATIC = -1  # as `memory`: MEASURE chooses the form
+SPARSE = -2  # as `memory`: the sparse form, with the entries of A and H counted by the driver
 
 FEW_ROWS, SOME_ROWS = 4, 8  # in the two narrow layouts
 
@@ -55,6 +57,7 @@ MAX_LIMITED_VARIABLES = 10_000_000  # with Γ in the limited-memory form
 MAX_LIMITED_ROWS = 1_000
 MAX_MEMORY = 100
 MAX_ENTRIES = 200_000_000
+MAX_FACTOR = 500_000_000  # entries of a sparse factor
 NO_LIMIT = 1e30
 
 # Refused input.
@@ -73,3 +76,4 @@ NOTHING_TO_WARM = -13
 BAD_QUADRATIC = -14
 BAD_NOISE = -15
 NEEDS_DENSE_FORM = -16
+ONLY_QUADRATIC = -17

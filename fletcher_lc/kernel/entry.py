@@ -1,6 +1,12 @@
 """The kernel's one entry point."""
 
-from .._compiler.bridges import advance_few_rows, advance_limited, advance_some_rows, advance_wide
+from .._compiler.bridges import (
+    advance_few_rows,
+    advance_limited,
+    advance_some_rows,
+    advance_sparse,
+    advance_wide,
+)
 from .._compiler.flags import read_flags, restore_flags
 from .._compiler.jit import kernel, out_of_line
 from .._compiler.layout import view
@@ -69,6 +75,8 @@ def _begin(buffer: Vector, operation: int, value: float) -> int:
 def _forward(buffer: Vector, operation: int, value: float) -> int:
     """Hand over to the copy of the iteration that is compiled for this kind of workspace."""
     w = view(buffer)
+    if w.memory == codes.SPARSE:
+        return advance_sparse(buffer, operation, value)
     if w.memory:
         return advance_limited(buffer, operation, value)
     rows = narrow_rows(w.n, w.m)

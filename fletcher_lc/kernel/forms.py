@@ -27,6 +27,16 @@ LIMITED: Form = {
     "updates": ("limited.update",),
     "subproblem": ("limited.phase1", "limited.qp"),
 }
+SPARSE: Form = {
+    "rows": ("sparse",),
+    "gamma": ("sparse",),
+    "factors": (
+        *("sparse.working_set", "sparse.face", "sparse.equilibration"),
+        *("limited.working_set", "working_set"),
+    ),
+    "updates": ("sparse",),
+    "subproblem": ("sparse.phase1", "sparse.qp"),
+}
 
 
 def _functions(layer: str, module: str) -> dict[str, Any]:

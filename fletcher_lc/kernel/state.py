@@ -95,6 +95,9 @@ class State:
     gram_order: int  # `rank` + `limited_rows`
     limited_rows: int  # `m_padded`, or 0 in the dense form
     limited_total: int  # `total`, likewise
+    dense_rows: int  # `m_padded`, or 0 in the sparse form
+    sparse_at: int  # where the sparse form's own records begin
+    factor_at: int
 
     # ---- The parts of the method. Each declares its fields in the `state` module of its folder.
     limits: Limits

@@ -30,15 +30,20 @@ _OF_START = {
         f"which allows {codes.MAX_VARIABLES:,} variables"
     ),
 }
+_OF_FORM = {
+    codes.ONLY_QUADRATIC: (
+        "ws is too large for solve: with so many variables and rows it serves only solve_quadratic"
+    )
+}
 _OF_QUADRATIC = {codes.BAD_QUADRATIC: "H and c must be finite, with no NaN"}
 
-REFUSALS = _OF_LIMITS | _OF_PROBLEM | _OF_START | _OF_QUADRATIC
+REFUSALS = _OF_LIMITS | _OF_PROBLEM | _OF_START | _OF_QUADRATIC | _OF_FORM
 REFUSALS_OF = {
     codes.LOAD: _OF_LIMITS | _OF_PROBLEM,
     codes.SET_LIMITS: _OF_LIMITS,
-    codes.START: _OF_START,
+    codes.START: _OF_START | _OF_FORM,
     codes.FIND_FEASIBLE: _OF_LIMITS | _OF_PROBLEM | _OF_START,
-    codes.SOLVE_QP: REFUSALS,
+    codes.SOLVE_QP: _OF_LIMITS | _OF_PROBLEM | _OF_START | _OF_QUADRATIC,
     codes.SOLVE_QUADRATIC: _OF_START | _OF_QUADRATIC,
 }
 LOCATED = {

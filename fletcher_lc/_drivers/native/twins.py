@@ -18,12 +18,21 @@ _return_borrowed = private("imputils", "impl_ret_borrowed")
 _SEQUENCES = (types.List, types.ListType, types.BaseTuple)
 
 
+def compiled_as(source: Callable[..., Any], inline: bool = False) -> Callable[[Function], Function]:
+    """Let compiled code call a Python function, by compiling another with the same arguments."""
+
+    def decorate(function: Function) -> Function:
+        options = {"forceinline": inline, **LEAN}
+        register = overload(function, jit_options=options, strict=False, prefer_literal=True)
+        register(lambda *args, **keywords: source)
+        return function
+
+    return decorate
+
+
 def both_modes(function: Function, inline: bool = False) -> Function:
     """Let compiled code call a plain Python function, which is then compiled too."""
-    options = {"forceinline": inline, **LEAN}
-    register = overload(function, jit_options=options, strict=False, prefer_literal=True)
-    register(lambda *args, **keywords: function)
-    return function
+    return compiled_as(function, inline)(function)
 
 
 def both_modes_inline(function: Function) -> Function:

@@ -45,8 +45,9 @@ def choose_memory(n: int, m: int) -> int:
 
 @kernel
 def _set_counts(w: State, n: int, m: int) -> None:
-    w.constraints, w.entries = n + m, m * n
-    w.n_squared = 0 if w.memory > 0 else n * n
+    w.constraints = n + m
+    if w.memory != codes.SPARSE:
+        w.entries, w.n_squared = m * n, 0 if w.memory > 0 else n * n
 
 
 @kernel
@@ -58,7 +59,11 @@ def _set_extents(w: State, n: int, m: int, memory: int) -> None:
     affordable = max(LEAST_DIRECTIONS, BASIS_ENTRIES // width & -LANES)
     w.directions = min(width, MOST_DIRECTIONS, affordable if memory > 0 else width)
     w.ring = min(2 * width, HISTORY) if width < RING_FROM else 0
-    if memory > 0:
+    w.dense_rows = 0 if memory == codes.SPARSE else m_padded
+    if memory == codes.SPARSE:
+        w.order = w.max_active = w.history = w.max_sparse = w.directions = w.ring = 0
+        w.rank = w.gram_order = w.limited_rows = w.limited_total = 0
+    elif memory > 0:
         w.order = w.max_active = w.history = 0
         w.rank = _whole_lanes(2 * memory)
         w.gram_order = _whole_lanes(2 * memory) + m_padded

@@ -32,7 +32,7 @@ class Limits(_GivenRows):
 
     # ---- In ours: x is divided by the scale, and rows have unit length.
     scale: Annotated[Vector, "total"]  # the user's units per unit of each constraint
-    rows: Annotated[Matrix, "m_padded", "width"]
+    rows: Annotated[Matrix, "dense_rows", "width"]
     lower: Annotated[Vector, "total"]
     upper: Annotated[Vector, "total"]
     is_sparse: int
