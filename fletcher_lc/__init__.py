@@ -3,6 +3,7 @@
 from . import _known_answers  # noqa: F401 (it gives each binary its check)
 from ._batch import BatchFitResult, BatchResult, solve_batch
 from ._drivers.automatic import differentiate
+from ._drivers.gamma import update_gamma
 from ._drivers.quadratic import solve_quadratic
 from ._drivers.sensitivity import Sensitivity, sensitivity
 from ._drivers.solve import SolveResult, solve
@@ -44,6 +45,7 @@ __all__ = [
     "solve_batch",
     "solve_qp",
     "solve_quadratic",
+    "update_gamma",
     "ve03",
     "workspace",
 ]

@@ -58,5 +58,5 @@ REASONS = {
     codes.LITTLE_LEFT: "f can fall by only {left:.1e} more, a share of {share:.1e}.",
     codes.ZERO_REACHED: "f tends to zero, and x has only {share:.1e} of its way to go.",
     codes.WITHIN_NOISE: "f can fall by only {left:.1e} more, which its own error hides.",
-    codes.ON_KINK: "x is on a kink, where gradients nearby show that f can fall by {left:.1e} at most.",
+    codes.ON_KINK: "x is on a kink or sharp bend; gradients nearby leave f {left:.1e} to fall.",
 }

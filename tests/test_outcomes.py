@@ -124,14 +124,14 @@ def test_zero_of_a_wrong_gradient_is_not_success(seed):
     assert problem(lambda x: (x @ x, 2 * x + error), x0).minimize().status == Status.STALLED
 
 
-def test_kink_is_not_success():
+def test_kink_is_success_only_at_the_minimum():
     def fg(x):
         return 100 * abs(x[0] - x[1]) + (x[0] - 1) ** 2, np.array([100, -100]) * np.sign(
             x[0] - x[1] + 1e-300
         ) + [2 * x[0] - 2, 0]
 
     result = problem(fg, [-1, 0.3]).minimize()
-    assert result.status == Status.STALLED
+    assert result.success and result.x == pytest.approx([1, 1], abs=1e-3) and result.fun < 1e-6
 
 
 @pytest.mark.parametrize("jac", [True, None])

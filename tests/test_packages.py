@@ -8,6 +8,7 @@ import pytest
 from test_structure import MODULES
 
 ORDER = ["_version", "_compiler", "kernel", "_build"]  # all else lies above these
+DECLARATIONS = (".state", ".codes", "kernel.sparse")
 NAMES = {name.removesuffix(".py").replace("/", "."): path for name, path in MODULES.items()}
 LOWER = [name for name in sorted(NAMES) if name.split(".")[0] in ORDER]
 
@@ -30,7 +31,7 @@ def test_imports_point_down(name):
     """The types in `_compiler` are derived from the kernel's declarations, which hold no code."""
     allowed = ORDER[: ORDER.index(name.split(".")[0]) + 1]
     for other in imported(name):
-        is_declaration = other.startswith("kernel.") and other.endswith((".state", ".codes"))
+        is_declaration = other.startswith("kernel.") and other.endswith(DECLARATIONS)
         assert other.split(".")[0] in allowed or is_declaration, other
 
 

@@ -47,7 +47,8 @@ OWNERS = {
     "face": ("factors",),
     "qp": ("subproblem",),
     "slopes": ("derivatives",),
-    "verdict": ("termination",),
+    "errors": ("derivatives",),
+    **dict.fromkeys(("verdict", "recent", "basis", "survey", "probe"), ("termination",)),
 }
 
 

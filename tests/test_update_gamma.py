@@ -5,7 +5,7 @@ import pytest
 from numba import TypingError, config, njit
 from test_processes import output, start
 
-from fletcher_lc._drivers.gamma import update_gamma
+from fletcher_lc import update_gamma
 
 compiled = njit(lambda G, s, y, work, update: update_gamma(G, s, y, work, update))
 both = pytest.mark.parametrize("call", [update_gamma, compiled], ids=["python", "njit"])
@@ -14,7 +14,7 @@ LEARNING = """
 import numpy as np
 from numba import njit
 from numba.core.runtime import rtsys
-from fletcher_lc._drivers.gamma import update_gamma
+from fletcher_lc import update_gamma
 
 @njit(cache=True)
 def learn(gamma, steps, changes, work, count):

@@ -146,4 +146,5 @@ def test_result_seeds_minimize():
         fl.minimize(lambda x: rosenbrock(x - 0.01), first.x, jac=True, options={"warm_start": seed})
         for seed in (None, first)
     )
-    assert warm.success and warm.x == pytest.approx(1.01, abs=1e-5) and warm.nfev < 0.7 * cold.nfev
+    assert warm.success and warm.x == pytest.approx(1.01, abs=1e-5)
+    assert warm.nit < 0.7 * cold.nit and warm.nfev < cold.nfev  # both pay for the same probes

@@ -105,6 +105,7 @@ class Result(dict[str, Any]):
     def __repr__(self) -> str:
         keys = (
             "message",
+            "reason",
             "success",
             "status",
             "cost",
@@ -120,7 +121,7 @@ class Result(dict[str, Any]):
             lines = [
                 f"{key:>10}: " + str(self[key]).replace("\n", "\n" + 12 * " ")
                 for key in keys
-                if key in self
+                if key in self and (key != "reason" or self[key])
             ]
         active = _active_constraints(self, _LISTED) if "row_names" in self else []
         if active:
@@ -175,6 +176,7 @@ def solution(x: Vector, ws: Workspace, blocks: list[Block]) -> Result:
         success=status == codes.SUCCESS,
         status=status,
         message=MESSAGES[status],
+        reason="",
         nit=w.nit,
         nfev=w.nfev,
         njev=w.njev,
@@ -194,7 +196,9 @@ def solution(x: Vector, ws: Workspace, blocks: list[Block]) -> Result:
         more = ", ..." if len(result.conflict) > _NAMED else ""
         add_note(result, f"In conflict: {', '.join(result.conflict[:_NAMED])}{more}.")
     if status == codes.SUCCESS and w.reason:
-        add_note(result, REASONS[w.reason].format(left=w.decrease_left, share=w.optimality))
+        result.reason = REASONS[w.reason].format(left=w.decrease_left, share=w.optimality)
+        if w.reason == codes.ON_KINK:
+            add_note(result, result.reason)
     if noise > 0.0:
         add_note(result, f"The noise in f is about {noise:.1e}, which limits the accuracy.")
     return result

@@ -54,7 +54,7 @@ WALL = 10.0  # times the predicted decrease: a rise that says nothing about the 
 
 @kernel
 def resume(w: State, value: float) -> int:
-    """Go on once a request has been met, until the next one. `value` is f, if that was asked for."""
+    """Go on from a request that has been met to the next. `value` is f, if that was asked for."""
     answer = _take_answer(w, value)
     while answer == stages.PROPOSE:
         answer = _propose_step(w)
@@ -123,9 +123,9 @@ def _judge_step(w: State) -> bool:
 @kernel
 def _update_gamma(w: State, rho: float, accepted: bool) -> None:
     """Unless the change in g is mostly the error of differences."""
-    if w.differences and abs(w.curvature) <= SIGNIFICANT * w.slopes.spurious:
-        if not w.gamma.guessed:
-            return
+    is_spurious = w.differences != 0 and abs(w.curvature) <= SIGNIFICANT * w.slopes.spurious
+    if is_spurious and not w.gamma.guessed:
+        return
     parabolic = is_parabolic(w)
     note_curvature(w, accepted, parabolic)
     if not (w.differences or w.is_fit):

@@ -10,7 +10,7 @@ from fletcher_lc.kernel.region.trial import make_trial
 
 @kernel
 def reject(w):
-    adjust_radius(w, -1.0)
+    adjust_radius(w, -1.0, -1.0)
 
 
 @pytest.mark.parametrize("failure", [reject, cut_box])

@@ -28,9 +28,7 @@ SPREAD = 0.03  # noise shows in most second differences, at this share of the la
 SAME_PLACE = 0.3  # the relative distance within which a measurement stands
 SHALLOW = 1e-5  # of f: roughness below this is noise, whatever its cause
 HARMLESS_NOISE = 1e-9  # of f
-GOOD_SHARE = (
-    1e-3  # of the rise along a line: less may be its shape, or the rounding of larger values
-)
+GOOD_SHARE = 1e-3  # of the rise along a line: less may be its shape, or its rounding
 BESIDE = 1e-13  # a relative distance at which rounding errors differ, but no smooth f does
 AGREEING = 30.0  # one difference of two noisy values is seldom this far below their level
 CLEARLY_MORE = 3.0  # a factor beyond the scatter of measurements
@@ -173,8 +171,9 @@ def _read_table(w: State) -> bool:
     share = level / largest(e.rises, INTERVALS + 1)
     if share < ROUNDING_MARGIN * w.precision:
         return _adopt_level(w, 0.0)
-    if e.unconfirmed < CLEARLY_MORE * CLEARLY_MORE * level and share < GOOD_SHARE:
-        return _adopt_level(w, level)  # a far shorter line has shown as much
+    is_confirmed = e.unconfirmed < CLEARLY_MORE * CLEARLY_MORE * level and share < GOOD_SHARE
+    if is_confirmed and _is_spread(e.rises):  # a far shorter line has shown as much
+        return _adopt_level(w, level)
     if level > HARMLESS_NOISE * abs(w.f) and share < GOOD_SHARE and not ties:
         e.unconfirmed = level
         return _lay_line(w, min(sqrt(share / GOOD_SHARE), 1.0 / LENGTH_FACTOR))

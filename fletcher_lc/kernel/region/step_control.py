@@ -15,6 +15,7 @@ LEAST_CUT, MOST_CUT = 0.5, 0.2  # of the step, for the box after a poor one
 GROWTH, MOST_GROWTH = 3.0, 30.0  # and after a good one
 CUBIC_SHARE = 0.03  # of the decrease: what the cubic term may reach in the larger box
 LEVEL = 1e-3  # of the slope at x
+BY_POLE = 1e6  # times the decrease: a gᵀδ that only the slope beside a pole explains
 SMALL_SHARE = 0.25  # of gᵀδ
 FIRST_SHARE, LEAST_FIRST = 0.5, 0.03  # the first box: a share of the largest variable, at least
 REOPENED = 0.01  # a box that lets a corrected model show what it offers
@@ -64,6 +65,8 @@ def _has_leapt(w: State, decrease: float) -> bool:
     """
     if w.origin or not RESOLVED * w.errors.threshold < decrease < SMALL_SHARE * w.fall:
         return False
+    if w.fall > BY_POLE * decrease and w.trial_f - w.best_f > LEVEL * abs(w.best_f):
+        return False  # shorter steps lead only higher
     level = abs(w.fall - w.curvature) < LEVEL * w.fall
     return level or (w.gamma.guessed != 0 and not is_parabolic(w))
 

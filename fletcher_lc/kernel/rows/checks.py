@@ -15,7 +15,7 @@ from .interface import column_weights, combine_users_rows, users_terms
 from .state import Limits
 
 FEASIBLE = 1e-9  # a row may miss a limit by this share of Σ|aᵢxᵢ| or, near x = 0, of `least_term`
-SMALL_TERM = 1e3  # times the length of a row in our units
+LEAST_TERM = 1e3  # times the length of a row in our units
 MARGIN = 1.001  # on a violation, for the user's own rounding of a·x
 CONFLICT_TOLERANCE = 1e-12  # of max|aᵢ|: a conflict this small is put down to rounded data
 CANCELLED = 1e-11  # a sum counts as zero below this share of its terms, or as positive above it
@@ -24,7 +24,7 @@ CANCELLED = 1e-11  # a sum counts as zero below this share of its terms, or as p
 @kernel
 def least_term(limits: Limits, j: int) -> float:
     """Of row j, with x at the user's units or at its sizes. A large coefficient excuses nothing."""
-    return float(min(limits.least[j], SMALL_TERM * limits.scale[limits.width + j]))
+    return float(min(limits.least[j], LEAST_TERM * limits.scale[limits.width + j]))
 
 
 @kernel
@@ -46,7 +46,7 @@ def is_feasible(limits: Limits, x: Vector) -> bool:
         values = load(x, k) * load(limits.scale, k)
         excesses = MARGIN * larger(load(lower, k) - values, values - load(upper, k))
         store(limits.excess, k - limits.width, excesses)
-        terms = smaller(load(limits.least, k - limits.width), SMALL_TERM * load(limits.scale, k))
+        terms = smaller(load(limits.least, k - limits.width), LEAST_TERM * load(limits.scale, k))
         worst = larger(excesses - FEASIBLE * terms, worst)
     for j in range(limits.m if any_above(worst, splat(0.0)) else 0):
         if not is_within_allowance(limits, x, j, limits.excess[j]):

@@ -33,7 +33,7 @@ from .progress import tolerated
 
 LEAST_PROBES = 3  # where the face has too many directions to measure all; √nit if that is more
 CORRELATED = 300.0  # ΣHᵢᵢvᵢ²/vᵀHv: a direction this soft shows that others may hide
-LEAST_ROOT = 0.01
+LEAST_ROOT = 0.01  # of the root of a guessed curvature: a floor under a measured one
 LEVEL_EDGE = 1e-9  # of the largest term of g: a multiplier that may be zero
 SPREAD_ROUNDING = 1e-13  # of g on the free variables: what solving for multipliers spreads to all
 CLEAR_EDGE = 100.0  # times its error: a multiplier from differences that needs no probe

@@ -1,4 +1,4 @@
-"""Putting a measurement to use: the sizes and Γ that it gives, and the trial point that it offers."""
+"""Putting a measurement to use: the sizes, the Γ and the trial point that it gives."""
 
 from math import inf, sqrt
 

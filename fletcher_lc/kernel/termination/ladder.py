@@ -33,6 +33,7 @@ from .kinks import allowed_gap, begin_cuts, take_cut
 from .multipliers import first_order_error, rests_on_round_off
 from .probe import CONTRADICTED, GRADIENTS, KINKED, LOWER, MORE, PARABOLIC, PRODUCTS, ROUGH, VALUES
 from .progress import (
+    CLEAR_GAIN,
     give_fresh_chance,
     has_gone_far_enough,
     is_stalled,
@@ -40,11 +41,11 @@ from .progress import (
     start_ladder_again,
     tolerated,
 )
+from .state import CUTS, KNOWN_CURVATURE, NOISE, PROBES
 from .survey import begin_survey, take_probe, take_product
-from .unbounded import SUSPECT_GROWTH, decrease_rounding, diverges, step_is_ray
+from .unbounded import SUSPECT_GROWTH, decrease_rounding, diverges, has_ray
 from .verdict import is_solution, stop, succeed, worthwhile
 
-KNOWN_CURVATURE, PROBES, NOISE, CUTS, USERS_UNITS = range(1, 6)  # the rungs
 CLIMB = 9  # an answer within this file: go on to the verdict, or else to the next rung
 SUSPICIOUS = 2  # short steps that fail in a row call for a measurement of the noise
 MISLEADING = 1e4  # a rise in the noise that shows the differences so far to have been worthless
@@ -204,7 +205,7 @@ def _use_known_curvature(w: State) -> int:
 @kernel
 def _try_users_units(w: State) -> int:
     """Our own may have made round-off in a row bind."""
-    w.verdict.has_users_units = 1
+    w.verdict.has_users_units, w.verdict.users_f = 1, w.f
     if not w.has_scale:
         take_users_sizes(w, False)
         track_sizes(w)
@@ -214,6 +215,12 @@ def _try_users_units(w: State) -> int:
     restart(w)
     distrust_slopes(w)
     return stages.PROPOSE
+
+
+@kernel
+def _has_left_users_units(w: State) -> bool:
+    """Progress since they were tried has brought sizes of our own again."""
+    return not w.verdict.has_users_units or w.verdict.users_f - w.f > CLEAR_GAIN * tolerated(w)
 
 
 @kernel
@@ -249,9 +256,9 @@ def _climb(w: State, answer: int) -> int:
             if w.nit < w.maxiter and w.nfev < w.maxfev and look_back(w):
                 return codes.EVALUATE
         answer = succeed(w) if is_solved else _next_rung(w)
-    if answer == stages.STOP and w.status == codes.SUCCESS:
-        if not w.verdict.has_users_units and rests_on_round_off(w):
-            return _try_users_units(w)
+    has_succeeded = answer == stages.STOP and w.status == codes.SUCCESS
+    if has_succeeded and _has_left_users_units(w) and rests_on_round_off(w):
+        return _try_users_units(w)
     return answer
 
 
@@ -259,7 +266,7 @@ def _climb(w: State, answer: int) -> int:
 def _review_quadratic(w: State) -> int:
     """The model is f. Its decrease is exact but for rounding, unless the box cuts it short."""
     v, at_box = w.verdict, w.step_length >= AT_BOX * w.region.radius
-    if at_box and step_is_ray(w):
+    if has_ray(w, at_box):
         return stop(w, codes.UNBOUNDED)
     v.left, v.way = abs(w.predicted), inf
     if at_box or not v.left <= w.tol * w.tol * abs(w.f):

@@ -35,6 +35,7 @@ FIRST_GROWTH = 32.0  # of the length, squared whenever f still does not respond
 SHORTEST_FIRST, LONGEST_FIRST, FARTHEST = 1e-6, 0.01, 1e45  # of the sizes
 CRAMPED = 1e-4  # of the sizes: with less room, a curvature that only g shows still counts
 NARROWEST = 1.5  # the ratio of the lengths between which no search goes on
+SLOW_GROWTH = 2.0  # the shortfall of a second difference that no parabola explains
 MOST_TRIES = 40
 
 
@@ -51,7 +52,7 @@ def least_effect(w: State) -> float:
 
 @kernel
 def _farthest(w: State) -> float:
-    """Where the rounding error of terms that cancel along the direction would pass for an effect."""
+    """Where the rounding of terms that cancel along the direction would pass for an effect."""
     d, extent = w.probe.direction, relative_length(w, w.probe.direction, w.region.size)
     allowed = least_effect(w) / w.precision
     length = sqrt(allowed / weighted_dot(d, d, w.basis.diagonal, w.width))
@@ -118,7 +119,7 @@ def begin_probe(w: State, is_edge: bool, length: float) -> int:
     length = length or _first_length(w)
     p.is_edge, p.tries, p.too_short, p.too_long, p.growth = is_edge, 0, 0.0, inf, FIRST_GROWTH
     _find_room(w, _farthest(w), not is_edge)
-    p.slope = p.curvature = p.lowest = p.lowest_at = 0.0
+    p.slope = p.curvature = p.short_curvature = p.lowest = p.lowest_at = 0.0
     if w.survey.source == VALUES:
         turns = p.behind > p.ahead
     else:  # downhill, if there is room
@@ -134,7 +135,7 @@ def begin_probe(w: State, is_edge: bool, length: float) -> int:
 
 @kernel
 def _noise(w: State) -> float:
-    """In a rise over the present length. Rounding leaves the rows a little, at their multipliers."""
+    """In a rise over this length. Rounding leaves the rows a little, at their multipliers."""
     terms = w.probe.length * absolute_dot(w.survey.row_terms, w.probe.direction, w.width)
     return w.errors.threshold + ON_LIMIT * ROUNDING * terms
 
@@ -152,10 +153,10 @@ def _end_without_parabola(w: State, outcome: int) -> int:
 
 @kernel
 def _moves_x(w: State, length: float) -> bool:
+    moves = False
     for i in range(w.n):
-        if length * abs(w.probe.direction[i]) > w.precision * abs(w.x[i]):
-            return True
-    return False
+        moves |= length * abs(w.probe.direction[i]) > w.precision * abs(w.x[i])
+    return moves
 
 
 @kernel
@@ -163,10 +164,14 @@ def _change_length(w: State, factor: float) -> int:
     """Bisect, once the length is bracketed and the factor would leave the bracket."""
     p = w.probe
     p.too_short, p.too_long = (p.length, p.too_long) if factor > 1.0 else (p.too_short, p.length)
+    if factor > 1.0:
+        p.short_curvature = p.curvature
     length = p.length * min(max(factor, 1.0 / p.growth**2), p.growth)
     if factor > p.growth or factor < 1.0 / p.growth**2:
         p.growth = min(p.growth * p.growth, FARTHEST)
-    if p.too_long <= NARROWEST * p.too_short:  # a cliff
+    if p.too_long <= NARROWEST * p.too_short:  # a cliff, if f is flat before it
+        if p.short_curvature > least_effect(w):
+            return _end_without_parabola(w, KINKED)
         p.length, p.slope, p.curvature = p.too_short, min(p.lowest, 0.0), 0.0
         return _end_without_parabola(w, FLAT)
     if p.too_short and p.too_long < inf:
@@ -190,6 +195,15 @@ def _end_of_room(w: State, resolved: bool, parabolic: bool) -> int:
         p.behind, p.too_short, p.too_long, p.growth = 0.0, 0.0, inf, FIRST_GROWTH
         return _try_length(w, FIRST_GROWTH * _first_length(w))
     return _end_without_parabola(w, FLAT)
+
+
+@kernel
+def _grows_linearly(w: State) -> bool:
+    """Across a kink a second difference grows with the length, and not with its square."""
+    p = w.probe
+    if w.survey.source != VALUES or not p.short_curvature > WIDEST * w.errors.threshold:
+        return False
+    return p.short_curvature * p.length**2 > SLOW_GROWTH * p.curvature * p.too_short**2 > 0.0
 
 
 @kernel
@@ -219,6 +233,8 @@ def _judge_length(w: State, mismatch: float, resolution: float) -> int:
     if mismatch > 0.5 * abs(curvature) + BRACKETING * least:
         return _end_without_parabola(w, CONTRADICTED)
     if resolved and (curvature >= needed or (is_decided and is_exact)):
+        if _grows_linearly(w):
+            return _end_without_parabola(w, KINKED)
         return PARABOLIC if parabolic else _end_without_parabola(w, BRACKETED)
     if not resolved and slope > STEEP * tolerated > 0.0:
         return _end_without_parabola(w, FLAT)

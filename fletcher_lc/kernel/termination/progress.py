@@ -18,7 +18,7 @@ SHORTEST_STEP = 4.0  # times the precision
 SHORT_TRIAL = 0.05  # of the sizes: a smooth f seldom fails two steps this short in a row
 BETTER_PREDICTION = 0.1  # a fall in the predicted decrease that counts as progress
 PATIENCE, SHORT_PATIENCE = 20, 6  # idle trials; the latter where they are dear, or lost in noise
-ENDLESS = 1 << 40
+ENDLESS = 1 << 40  # idle trials: beyond any patience
 SIGNIFICANT = 10.0  # times the decrease that the error of differences would seem to offer
 SMALL_RESIDUAL = 5.0  # times tol, of max(1, |g|) in the user's units
 CLEAR_GAIN = 1e3  # times the tolerated decrease
@@ -28,10 +28,9 @@ AGREEMENT = 0.25  # of yᵀδ: a cubic term up to which f bears out g
 @kernel
 def forget_progress(w: State) -> None:
     v = w.verdict
-    v.rung = v.retries = v.reprojections = v.has_users_units = v.contradicted = v.confirmed = (
-        v.has_seen_kink
-    ) = v.has_looked_back = 0
-    v.left = v.way = v.last_way = v.earlier_way = inf
+    start_ladder_again(w)
+    v.retries = v.reprojections = v.has_users_units = v.confirmed = v.has_seen_kink = 0
+    v.last_way, v.earlier_way, v.largest_rise = inf, inf, 0.0
     give_fresh_chance(w)
 
 
@@ -128,6 +127,8 @@ def note_progress(w: State, decrease: float) -> None:
     v, threshold = w.verdict, w.errors.threshold
     nearer = decrease > 0.0 and w.predicted < BETTER_PREDICTION * v.last_predicted
     v.idle += 1
+    if v.largest_rise < -decrease < inf:
+        v.largest_rise = -decrease
     if nearer or w.lowest_f - w.trial_f > max(threshold, w.tol * w.tol * (w.first_f - w.f)):
         v.idle, v.last_predicted = 0, w.predicted
     if w.origin == stages.LAST_STEP or _is_stationary_start(w):

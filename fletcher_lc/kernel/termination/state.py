@@ -5,6 +5,7 @@ from typing import Annotated
 from ..._compiler.views import Matrix, Rare, Vector
 from ..part import Part
 
+KNOWN_CURVATURE, PROBES, NOISE, CUTS, USERS_UNITS = range(1, 6)  # the rungs of the ladder
 PerDirection = Annotated[Vector, "directions"]
 
 
@@ -20,6 +21,7 @@ class Verdict:
     contradicted: int  # f and g disagreed at a probe
     has_seen_kink: int  # since the last clear fall in f
     confirmed: int  # they agreed on the last step that f resolved
+    largest_rise: float  # of f at any trial point
     idle: int  # trials since the last sign of progress
     last_predicted: float  # at that sign
     failures: Rare  # short steps in a row that failed for no reason that the gradients show
@@ -27,6 +29,7 @@ class Verdict:
     reprojections: int
     has_looked_back: int
     has_users_units: int  # they have been tried
+    users_f: float  # f at that time
     first_x: Annotated[Vector, "width"]  # in the user's units
     first_g: Annotated[Vector, "width"]
 
@@ -96,6 +99,7 @@ class Probe:
     behind: float
     length: float
     too_short: float
+    short_curvature: float  # what was seen there
     too_long: float
     growth: float  # the most that the next length may grow by
     tries: int

@@ -1,4 +1,4 @@
-"""Measuring the decrease that is left: probes along directions that are made conjugate as they come.
+"""Measuring the decrease that is left: probes along directions made conjugate as they come.
 
 The curvature comes from a fit's products with J, from gradients, or from values alone. A stiff
 direction can hide a soft one from any test on the residual, so directions are counted instead.
@@ -22,6 +22,7 @@ from ..factors.working_set import add_equalities
 from ..gamma.interface import times_gamma
 from ..linalg.matrices import add_combination, products
 from ..linalg.vectors import (
+    absolute_dot,
     add,
     assign,
     assign_sum,
@@ -71,8 +72,8 @@ UNTRUSTED = 400.0  # times gᵀδ: what is put down for a line that is bracketed
 AT_ONCE = 0.45  # of yᵀδ: a cubic term that puts all the turn in the slope at x, as a kink does
 MOST_CROSSED = 40  # directions that values couple with each other, at a call for each pair
 BLEND_SHARE, KINK_RISE = 0.03, 8.0  # so short a move rises this much more only across a kink
-FORETOLD = 1e-4
-GOOD_PART = 0.1
+FORETOLD = 1e-4  # of yᵀδ: an error within which Γ has predicted a probe
+GOOD_PART = 0.1  # of a direction, beside the sizes
 FEW_RECENT = 8  # steps that are worth recalling, where all of them could not span the face
 
 
@@ -136,8 +137,11 @@ def _go_on(w: State) -> int:
             return PARABOLIC
         s.probes, s.passes = s.probes + 1, 0
         answer = _begin_direction(w, 0.0)
-        if answer != BLOCKED or on_face:
+        if answer != BLOCKED or (on_face and s.source != GRADIENTS):
             return answer
+        if on_face:  # a degenerate face: all that the slope offers stays in doubt
+            w.basis.doubt += UNTRUSTED * absolute_dot(s.residual, w.region.size, w.width)
+            continue
         if largest(w.qp.step, w.width) > 0.0:  # at a degenerate vertex the QP has found a way out
             assign(s.blend, 1.0, w.qp.step, w.width)
 

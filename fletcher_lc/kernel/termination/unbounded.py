@@ -13,6 +13,7 @@ from ..state import State
 
 SUSPECT_GROWTH = 1e10  # of x, with f falling: UNBOUNDED once no step helps
 CERTAIN_GROWTH = 1e50  # likewise, but at once
+RAY_GROWTH = 1e4  # of x: from here on, it may point along a ray
 RUNAWAY = 1e100  # an f this far below the first has no minimum
 ROUNDINGS_IN_PRODUCT = 8.0  # of its terms: the error to expect in a product with H
 
@@ -62,14 +63,14 @@ def decrease_rounding(w: State, d: Vector) -> float:
 
 
 @kernel
-def step_is_ray(w: State) -> bool:
-    """For a QP: whether no constraint ever blocks the step, and f falls along it without end.
+def _is_ray(w: State, direction: Vector) -> bool:
+    """For a QP: whether no constraint ever blocks a direction, and f falls along it without end.
 
     Γ and the rows are the user's, in units that are powers of two.
     """
     d, lower, upper = w.probe.direction, w.limits.lower, w.limits.upper
     for i in range(w.width):
-        step = w.qp.step[i]
+        step = direction[i]
         d[i] = step if abs(upper[i] if step > 0.0 else lower[i]) == inf else 0.0
     apply_rows(w.limits, d)
     for k in range(w.width, w.width + w.m):
@@ -82,3 +83,9 @@ def step_is_ray(w: State) -> bool:
     rounding = _curvature_rounding(w, d)
     falls = dot(w.g, d, w.width) < -_slope_rounding(w, d)
     return curvature < -rounding or (curvature <= rounding and falls)
+
+
+@kernel
+def has_ray(w: State, at_box: bool) -> bool:
+    """The step may turn at each iteration, while x/‖x‖ tends to a direction of recession."""
+    return (at_box and _is_ray(w, w.qp.step)) or (diverges(w, RAY_GROWTH) and _is_ray(w, w.x))

@@ -10,10 +10,10 @@ from ..state import State
 from .decrease import level, stopping_test, unseen
 from .multipliers import find_multipliers, first_order_error
 from .progress import aim, small_residual
+from .state import KNOWN_CURVATURE, PROBES
 from .unbounded import SUSPECT_GROWTH, diverges
 
 WORTHWHILE = 100.0  # times the aim: a decrease that is worth moving x for
-SAME_POINT = 1e-3  # of the sizes
 FAR_BETTER = 100.0  # the fall in the first-order error that is a gain, even if f shows none
 SHOWS = 2.0  # thresholds of noise: f must vary by more, for the noise to vouch for x
 
@@ -36,11 +36,11 @@ def worthwhile(w: State) -> float:
 def is_solution(w: State) -> bool:
     """By what was last measured. The way to a singular minimum of zero must be short twice over."""
     v, hidden = w.verdict, unseen(w)
-    if v.rung > 2:  # no step gains it, and it may be the rounding of the steps that led to x = 0
-        scale = min(1.0, max(variation(w), w.first_f - w.f))
+    if v.rung > PROBES:  # no step gains it, and it may be the rounding of the steps to x = 0
+        scale = min(1.0, max(variation(w), w.first_f - w.f, v.largest_rise))
         hidden = max(hidden, (ROUNDING_MARGIN * w.precision) ** 2 * scale)
     if 0.0 <= w.f < v.left and (
-        w.is_fit or (v.rung > 2 and 0.0 < w.f <= hidden and not v.contradicted)
+        w.is_fit or (v.rung > PROBES and 0.0 < w.f <= hidden and not v.contradicted)
     ):
         v.left = w.f  # no sum of squares falls below zero, and nothing else vanishes so exactly
     way = max(v.way, v.earlier_way)
@@ -48,7 +48,7 @@ def is_solution(w: State) -> bool:
     w.decrease_left = v.left
     if w.reason == codes.WITHIN_NOISE or w.noise_level > w.tol * level(w):
         response = max(w.first_f - w.f, w.survey.response)
-        is_lost = v.rung > 1 and response <= SHOWS * w.errors.threshold
+        is_lost = v.rung > KNOWN_CURVATURE and response <= SHOWS * w.errors.threshold
         if is_lost or diverges(w, SUSPECT_GROWTH):
             w.reason = codes.NO_REASON
     return w.reason != codes.NO_REASON

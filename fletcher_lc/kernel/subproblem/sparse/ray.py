@@ -1,4 +1,4 @@
-"""A direction along which a convex QP falls without end, for `step_is_ray` to check."""
+"""A direction along which a convex QP falls without end, for `has_ray` to check."""
 
 from math import inf
 
