@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import linprog
+from test_sparse import banded
 
 import fletcher_lc as fl
 
@@ -116,3 +117,14 @@ def test_parameter_that_the_data_do_not_determine():
 
     r = fl.minimize(misfit, [1, 0.5, 1, 3], bounds=[(0, None)] * 4)
     assert r.success and r.fun <= misfit([3, 1, 0, 1])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_ray_among_exact_zeros(seed):
+    """Rounding residue in a step is then all that some rows see of it."""
+    rng = np.random.default_rng(seed)
+    A, B, c = banded(rng, 100, 150).toarray(), banded(rng, 30, 150).toarray(), rng.normal(size=150)
+    centre = A @ rng.random(150)
+    ray = linprog(c, A_eq=np.vstack([A, B]), b_eq=np.zeros(130), bounds=(0, 1)).fun < -1e-8
+    r = fl.solve_qp(B.T @ B, c, 0, None, A, centre - 0.5, centre + 0.5)
+    assert r.status == (fl.Status.UNBOUNDED if ray else fl.Status.SUCCESS)

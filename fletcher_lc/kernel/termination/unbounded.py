@@ -14,6 +14,7 @@ from ..state import State
 SUSPECT_GROWTH = 1e10  # of x, with f falling: UNBOUNDED once no step helps
 CERTAIN_GROWTH = 1e50  # likewise, but at once
 RAY_GROWTH = 1e4  # of x: from here on, it may point along a ray
+RESIDUE = 1e-9  # of a direction: rounding error, or the part of x that stays bounded
 RUNAWAY = 1e100  # an f this far below the first has no minimum
 ROUNDINGS_IN_PRODUCT = 8.0  # of its terms: the error to expect in a product with H
 
@@ -63,14 +64,16 @@ def decrease_rounding(w: State, d: Vector) -> float:
 
 
 @kernel
-def _is_ray(w: State, direction: Vector) -> bool:
+def _is_ray(w: State, direction: Vector, residue: float) -> bool:
     """For a QP: whether no constraint ever blocks a direction, and f falls along it without end.
 
-    Γ and the rows are the user's, in units that are powers of two.
+    Γ and the rows are the user's, in units that are powers of two. Entries up to `residue` of
+    the largest are left out first: beside exact zeros in A or H, they would be all of a sum.
     """
     d, lower, upper = w.probe.direction, w.limits.lower, w.limits.upper
+    least = residue * largest(direction, w.width)
     for i in range(w.width):
-        step = direction[i]
+        step = direction[i] if abs(direction[i]) > least else 0.0
         d[i] = step if abs(upper[i] if step > 0.0 else lower[i]) == inf else 0.0
     apply_rows(w.limits, d)
     for k in range(w.width, w.width + w.m):
@@ -88,4 +91,7 @@ def _is_ray(w: State, direction: Vector) -> bool:
 @kernel
 def has_ray(w: State, at_box: bool) -> bool:
     """The step may turn at each iteration, while x/‖x‖ tends to a direction of recession."""
-    return (at_box and _is_ray(w, w.qp.step)) or (diverges(w, RAY_GROWTH) and _is_ray(w, w.x))
+    is_far = diverges(w, RAY_GROWTH)
+    if at_box and (_is_ray(w, w.qp.step, 0.0) or (is_far and _is_ray(w, w.qp.step, RESIDUE))):
+        return True
+    return is_far and _is_ray(w, w.x, RESIDUE)
