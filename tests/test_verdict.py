@@ -128,3 +128,13 @@ def test_ray_among_exact_zeros(seed):
     ray = linprog(c, A_eq=np.vstack([A, B]), b_eq=np.zeros(130), bounds=(0, 1)).fun < -1e-8
     r = fl.solve_qp(B.T @ B, c, 0, None, A, centre - 0.5, centre + 0.5)
     assert r.status == (fl.Status.UNBOUNDED if ray else fl.Status.SUCCESS)
+
+
+def test_wall_beside_the_start_is_no_sign_of_a_minimum():
+    """The first step turns a slow decay into a growth of e¹²⁵."""
+    t = np.arange(250.0)
+    y = 100 * np.exp(-0.011 * t) + np.random.default_rng(0).normal(0, 2, 250)
+    r = fl.minimize(lambda b: np.sum((b[0] * np.exp(-b[1] * t) - y) ** 2), [96, 0.012])
+    assert r.success and r.x == pytest.approx([100, 0.011], rel=0.02)
+    r = fl.minimize(lambda b: np.sum((b[0] * np.exp(-b[1] * t) - y) ** 2), [96, 0.02])
+    assert r.success and r.x == pytest.approx([100, 0.011], rel=0.02)

@@ -22,6 +22,8 @@ ENDLESS = 1 << 40  # idle trials: beyond any patience
 SIGNIFICANT = 10.0  # times the decrease that the error of differences would seem to offer
 SMALL_RESIDUAL = 5.0  # times tol, of max(1, |g|) in the user's units
 CLEAR_GAIN = 1e3  # times the tolerated decrease
+WALL_RISE = 1e6  # times f: a rise that is no parabola's, and says nothing of f near x
+STEADY_GAIN = 0.01  # of the tolerated decrease: progress, however far f has come
 AGREEMENT = 0.25  # of yᵀδ: a cubic term up to which f bears out g
 
 
@@ -115,6 +117,8 @@ def _is_stationary_start(w: State) -> bool:
     rise = w.trial_f - w.f
     if w.nit or w.has_gradient or not 0.0 < rise < inf or w.origin or w.verdict.rung:
         return False
+    if rise > WALL_RISE * abs(w.f) > 0.0:
+        return False
     if w.fall * w.fall > w.tol * w.tol * CLEAR_GAIN * rise * min(rise, abs(w.f)):
         return False
     assume_variation(w, rise / (w.step_length * w.step_length))
@@ -129,7 +133,10 @@ def note_progress(w: State, decrease: float) -> None:
     v.idle += 1
     if v.largest_rise < -decrease < inf:
         v.largest_rise = -decrease
-    if nearer or w.lowest_f - w.trial_f > max(threshold, w.tol * w.tol * (w.first_f - w.f)):
+    slight = w.tol * w.tol * (w.first_f - w.f)
+    if not v.has_seen_kink:  # steps along a kink gain steadily, and get nowhere
+        slight = min(slight, STEADY_GAIN * w.tol * abs(w.f))
+    if nearer or w.lowest_f - w.trial_f > max(threshold, slight):
         v.idle, v.last_predicted = 0, w.predicted
     if w.origin == stages.LAST_STEP or _is_stationary_start(w):
         v.idle = ENDLESS
