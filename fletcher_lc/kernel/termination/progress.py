@@ -133,9 +133,7 @@ def note_progress(w: State, decrease: float) -> None:
     v.idle += 1
     if v.largest_rise < -decrease < inf:
         v.largest_rise = -decrease
-    slight = w.tol * w.tol * (w.first_f - w.f)
-    if not v.has_seen_kink:  # steps along a kink gain steadily, and get nowhere
-        slight = min(slight, STEADY_GAIN * w.tol * abs(w.f))
+    slight = w.tol * min(w.tol * (w.first_f - w.f), STEADY_GAIN * abs(w.f))
     if nearer or w.lowest_f - w.trial_f > max(threshold, slight):
         v.idle, v.last_predicted = 0, w.predicted
     if w.origin == stages.LAST_STEP or _is_stationary_start(w):

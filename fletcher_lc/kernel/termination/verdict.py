@@ -15,6 +15,7 @@ from .unbounded import SUSPECT_GROWTH, diverges
 
 WORTHWHILE = 100.0  # times the aim: a decrease that is worth moving x for
 FAR_BETTER = 100.0  # the fall in the first-order error that is a gain, even if f shows none
+COARSE = 1e-4  # of f: more than single precision loses
 SHOWS = 2.0  # thresholds of noise: f must vary by more, for the noise to vouch for x
 
 
@@ -49,7 +50,10 @@ def is_solution(w: State) -> bool:
     if w.reason == codes.WITHIN_NOISE or w.noise_level > w.tol * level(w):
         response = max(w.first_f - w.f, w.survey.response)
         is_lost = v.rung > KNOWN_CURVATURE and response <= SHOWS * w.errors.threshold
-        if is_lost or diverges(w, SUSPECT_GROWTH):
+        # Rounding that was only assumed, from sizes that may be stale, excuses no good part of f.
+        is_coarse = COARSE * abs(w.f) < w.errors.threshold < abs(w.f) / ROUNDING_MARGIN
+        is_assumed = w.reason == codes.WITHIN_NOISE and w.noise_level == 0.0
+        if is_lost or (is_assumed and is_coarse) or diverges(w, SUSPECT_GROWTH):
             w.reason = codes.NO_REASON
     return w.reason != codes.NO_REASON
 
