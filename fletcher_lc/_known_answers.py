@@ -96,7 +96,10 @@ def _check_sparse() -> None:
     """With enough variables for more than one panel."""
     p = _Problem(PANEL_WIDTH + 3 * LANES + 1, 3)
     (lower, upper, A, A_lower, A_upper), n, x = p.limits, len(p.x), p.start.copy()
-    ws = Workspace(sparse_array(compress(A, "A", n), compress(p.hessian, "H", n, True)))
+    try:
+        ws = Workspace(sparse_array(compress(A, "A", n), compress(p.hessian, "H", n, True)))
+    except (ValueError, IndexError) as error:  # the binary's own analysis sizes the workspace
+        raise link.WrongAnswer(f"the analysis of a sparse QP was unusable: {error}") from error
     ws.set_limits(lower, upper, A_lower, A_upper)
     result = run_loaded(p.gradient - p.hessian @ p.x, x, ws, False, None, None)
     p.confirm("a sparse QP", result, x, ws.row_multipliers)
